@@ -1,0 +1,1 @@
+"""Filters, banks, regressions and identifiers."""

@@ -1,0 +1,1 @@
+"""The true world: vehicles, targets, sensors, atmosphere and wind."""

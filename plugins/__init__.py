@@ -1,0 +1,1 @@
+"""What ships with simcore, registered through the same hooks as any other plugin."""

@@ -1,0 +1,1 @@
+"""Registration of the built-in components, one plugin per field."""

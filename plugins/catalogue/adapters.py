@@ -1,0 +1,1 @@
+"""Adapters to other libraries, recorded data and the kit for plugin authors."""

@@ -1,0 +1,1 @@
+"""Multiple-model estimation and partitioned control."""

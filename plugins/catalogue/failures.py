@@ -1,0 +1,1 @@
+"""Failure detection and reconfigurable control."""

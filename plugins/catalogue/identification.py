@@ -1,0 +1,1 @@
+"""Recursive identification and manual tracking."""

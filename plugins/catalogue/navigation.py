@@ -1,0 +1,1 @@
+"""Inertial navigation and outside flight models."""

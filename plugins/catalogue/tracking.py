@@ -1,0 +1,1 @@
+"""Trackers, projectiles and their scenarios."""

@@ -1,0 +1,1 @@
+"""Closed-loop flight and tracking simulation with plugin estimators."""

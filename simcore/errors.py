@@ -1,0 +1,24 @@
+"""The errors that simcore raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """A scenario, file, option or plugin is wrong. The command line exits with status 2."""
+
+
+class Refusal(InputError):
+    """A component cannot work in this loop, and says so before any run."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Return the end of an error message: the nearest known name, or else all of them."""
+    names = sorted(known)
+    by_lower = {candidate.lower(): candidate for candidate in names}
+    if name in names:
+        by_lower[name.lower()] = name
+    nearest = get_close_matches(name.lower(), by_lower, n=1)
+    if nearest:
+        return f'did you mean "{by_lower[nearest[0]]}"?'
+    return "expected one of: " + ", ".join(names) if names else "there are none"

@@ -1,0 +1,1 @@
+"""Small-matrix algebra over a batch of runs, with the run axis last."""
