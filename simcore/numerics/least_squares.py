@@ -1,0 +1,179 @@
+"""Weighted least squares for a batch of runs, by whitening and QR.
+
+A design is (rows, parameters, runs) and its observations are (rows, runs).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.errors import InputError, suggest
+
+__all__ = ["Fit", "fit_linear", "fit_nonlinear", "whiten"]
+
+_RANK_TOLERANCE = 1e-13
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A solution. Runs that are not `solved` by a linear fit hold NaN."""
+
+    parameters: Array
+    """(parameters, runs); an intercept comes last."""
+    covariance: Array
+    """(parameters, parameters, runs), taking the whitened noise to have variance 1."""
+    residual_sum: Array
+    """(runs,) sum of squared whitened residuals."""
+    freedom: Array
+    """(runs,) rows used, less parameters."""
+    solved: Mask
+    """(runs,) whether the rows determine every parameter and any iteration converged."""
+
+    @property
+    def residual_variance(self) -> Array:
+        """The factor for `covariance` when the noise level is unknown, (runs,)."""
+        return self.residual_sum / np.where(self.freedom > 0, self.freedom, np.nan)
+
+
+def whiten(values: Array, covariance: Array) -> Array:
+    """Return L⁻¹ values, where L Lᵀ = covariance.
+
+    `values` is (..., rows, columns, runs) and `covariance` (..., rows, rows, runs); leading axes
+    are independent blocks, such as the samples of a vector sensor.
+    """
+    try:
+        root = np.linalg.cholesky(np.moveaxis(covariance, -1, 0))
+    except np.linalg.LinAlgError:
+        raise InputError("the noise covariance is not positive definite") from None
+    return np.moveaxis(np.linalg.solve(root, np.moveaxis(values, -1, 0)), 0, -1)
+
+
+def fit_linear(
+    design: Array,
+    observed: Array,
+    *,
+    sigma: Array | float = 1.0,
+    mask: Mask | None = None,
+    intercept: Literal["none", "augmented", "centred"] = "none",
+) -> Fit:
+    """Minimise Σ ((z - H θ - c) / sigma)² over the rows where `mask` is true.
+
+    `sigma` and `mask` broadcast to (rows, runs). The two intercept forms give the same answer
+    (Nelson 2005, Theorem 3 and Algorithm II); centring is better conditioned under large offsets.
+    """
+    if design.ndim != 3 or observed.shape != (design.shape[0], design.shape[2]):
+        raise InputError(
+            "expected a design (rows, parameters, runs) and observations (rows, runs); "
+            f"found {design.shape} and {observed.shape}"
+        )
+    forms = ("none", "augmented", "centred")
+    if intercept not in forms:
+        raise InputError(f'intercept "{intercept}": {suggest(intercept, forms)}')
+    used = np.broadcast_to(True if mask is None else mask, observed.shape)
+    if np.any(used & (np.asarray(sigma) <= 0)):
+        raise InputError("sigma must be positive in every row that is used")
+    weight = (used / np.where(used, sigma, 1.0))[:, None]
+    ones = [np.ones_like(weight)] if intercept == "augmented" else []
+    table = np.concatenate([design, *ones, observed[:, None]], axis=1)
+    table = np.where(used[:, None], table, 0.0)
+    rows = used.sum(axis=0).astype(float)
+    if intercept != "centred":
+        return _solve(table * weight, rows)
+
+    total = np.sum(weight**2, axis=0)[0]
+    total = np.where(total > 0, total, np.nan)
+    mean = np.sum(table * weight**2, axis=0) / total
+    size = np.sqrt(np.sum((table * weight)[:, :-1] ** 2, axis=0))
+    slopes = _solve((table - mean) * weight, rows - 1, size)
+    offset = mean[-1] - np.sum(mean[:-1] * slopes.parameters, axis=0)
+    cross = -np.einsum("ijr,jr->ir", slopes.covariance, mean[:-1])
+    last = np.vstack([cross, 1 / total - np.sum(cross * mean[:-1], axis=0)])
+    upper = np.concatenate([slopes.covariance, cross[:, None]], axis=1)
+    return Fit(
+        np.vstack([slopes.parameters, offset]),
+        np.concatenate([upper, last[None]]),
+        slopes.residual_sum,
+        slopes.freedom,
+        slopes.solved,
+    )
+
+
+def _solve(table: Array, rows: Array, size: Array | None = None) -> Fit:
+    """Solve whitened [H z]; a column is dependent if its pivot is tiny beside its `size`."""
+    count = table.shape[1] - 1
+    if len(table) <= count:
+        table = np.pad(table, ((0, count + 1 - len(table)), (0, 0), (0, 0)))
+    finite = np.isfinite(table).all(axis=(0, 1))
+    triangle = np.linalg.qr(np.moveaxis(np.where(finite, table, 0.0), -1, 0), mode="r")
+    root = triangle[:, :count, :count]
+    norms = np.linalg.norm(root, axis=1) if size is None else size.T
+    pivots = np.abs(np.diagonal(root, axis1=1, axis2=2))
+    solved = (rows >= count) & np.all(pivots > _RANK_TOLERANCE * norms, axis=1)
+    root = np.where(solved[:, None, None], root, np.eye(count))
+    right = np.concatenate(
+        [triangle[:, :count, count:], np.broadcast_to(np.eye(count), root.shape)], axis=2
+    )
+    answer = np.where(solved[:, None, None], np.linalg.solve(root, right), np.nan)
+    return Fit(
+        answer[:, :, 0].T,
+        np.einsum("rik,rjk->ijr", answer[:, :, 1:], answer[:, :, 1:]),
+        np.where(solved, triangle[:, count, count] ** 2, np.nan),
+        rows - count,
+        solved,
+    )
+
+
+def fit_nonlinear(
+    evaluate: Callable[[Array], tuple[Array, Array]],
+    start: Array,
+    *,
+    mask: Mask | None = None,
+    iterations: int = 100,
+    tolerance: float = 1e-9,
+) -> Fit:
+    """Minimise Σ r(θ)² by Gauss-Newton steps, damped where a step fails (Levenberg-Marquardt).
+
+    `evaluate(θ)` returns the whitened residual z - h(θ), (rows, runs), and the whitened Jacobian
+    ∂h/∂θ, (rows, parameters, runs). A run stops when its step is under `tolerance` relative to θ;
+    one that never does keeps its best θ and is not `solved`.
+    """
+
+    def masked(parameters: Array) -> tuple[Array, Array, Array]:
+        with np.errstate(all="ignore"):  # A trial step may overflow; its cost then rejects it.
+            residual, jacobian = evaluate(parameters)
+            if mask is not None:
+                residual = np.where(mask, residual, 0.0)
+                jacobian = np.where(mask[:, None], jacobian, 0.0)
+            return residual, jacobian, np.sum(residual**2, axis=0)
+
+    parameters = np.array(start, dtype=float)
+    count, runs = parameters.shape
+    residual, jacobian, cost = masked(parameters)
+    damping, growth = np.full(runs, 1e-6), np.full(runs, 2.0)
+    scale = np.zeros((count, runs))
+    converged = np.zeros(runs, dtype=bool)
+    for _ in range(iterations):
+        active = ~converged & np.isfinite(cost)
+        if not active.any():
+            break
+        scale = np.maximum(scale, np.linalg.norm(jacobian, axis=0))
+        ridge = np.eye(count)[:, :, None] * np.sqrt(damping) * np.where(scale > 0, scale, 1.0)
+        step = fit_linear(
+            np.concatenate([jacobian, ridge]), np.concatenate([residual, np.zeros_like(scale)])
+        ).parameters
+        step = np.where(active, step, 0.0)
+        new_residual, new_jacobian, new_cost = masked(parameters + step)
+        better = active & (new_cost < cost)
+        parameters = np.where(better, parameters + step, parameters)
+        residual = np.where(better, new_residual, residual)
+        jacobian = np.where(better, new_jacobian, jacobian)
+        cost = np.where(better, new_cost, cost)
+        damping = np.clip(damping * np.where(better, 1 / 3, growth), 1e-24, 1e40)
+        growth = np.where(better, 2.0, np.minimum(2 * growth, 16.0))
+        size = np.linalg.norm(scale * parameters, axis=0) + tolerance
+        converged |= active & (np.linalg.norm(scale * step, axis=0) <= tolerance * size)
+    final = fit_linear(jacobian, residual, mask=mask)
+    return Fit(parameters, final.covariance, cost, final.freedom, converged & final.solved)
