@@ -1,0 +1,90 @@
+"""The fading-memory least-squares recursion of Perkins and Leathrum (1974), for a batch."""
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.errors import InputError
+
+_CONDITION_LIMIT = 1e10
+_WEIGHT_LIMITS = (0.001, 0.5)
+_ADAPTATION_RATE = 0.001
+_POWER_SMOOTHING = 0.05
+_SETTLING_SAMPLES_PER_PARAMETER = 5
+
+
+class FadingMemory:
+    """Track β in y = X β + v, with whitened rows X (rows, parameters, runs).
+
+        A ← (1 - w) A + w XᵀX        β ← β + w A⁺ Xᵀ (y - X β)        (2.2.8, 2.7)
+
+    The `weight` w is that of the newest sample: one less the forgetting factor. If `adaptive`, it
+    descends the squared prediction error (2.4.6-8, with the sign of 2.4.7 corrected). While
+    `fading` is false, all samples count alike (3.2.1). Cheap bounds on the eigenvalues of A
+    (2.4.9-10) say when the generalised inverse may be needed; it leaves β alone in directions
+    that the data no longer excite.
+    """
+
+    def __init__(
+        self, start: Array, weight: float = 0.05, *, adaptive: bool = False, fading: bool = True
+    ) -> None:
+        if not 0 < weight < 1:
+            raise InputError(f"weight: expected a value between 0 and 1, found {weight}")
+        count, runs = start.shape
+        self.parameters: Array = np.array(start, dtype=float)
+        self.weight: Array = np.full(runs, weight)
+        self.adaptive, self.fading = adaptive, fading
+        self.information: Array = np.zeros((count, count, runs))
+        self.lowest: Array = np.zeros(runs)
+        self.highest: Array = np.zeros(runs)
+        self.sensitivity: Array = np.zeros((count, runs))
+        """The derivative of β with respect to the latest weight."""
+        self._error_power: Array = np.zeros(runs)
+        self._samples = np.zeros(runs, dtype=int)
+
+    def update(self, design: Array, observed: Array) -> Array:
+        """Take in (rows, runs) observations and return their prediction errors.
+
+        Rows with a NaN are skipped, and a run with no row left does not change.
+        """
+        error: Array = observed - np.einsum("mpr,pr->mr", design, self.parameters)
+        present = np.isfinite(error)
+        active = present.any(axis=0)
+        design, surprise = np.where(present[:, None], design, 0.0), np.where(present, error, 0.0)
+        self._samples += active
+        if self.adaptive and self.fading:
+            self._adapt(design, surprise, active)
+        new = active * (self.weight if self.fading else 1.0)
+        kept = 1 - new if self.fading else np.ones_like(new)
+        self.information = kept * self.information + new * np.einsum("mir,mjr->ijr", design, design)
+        self.lowest = kept * self.lowest
+        self.highest = kept * self.highest + new * np.sum(design**2, axis=(0, 1))
+        gain = self._solve(design.transpose(2, 1, 0))
+        change = new * np.einsum("rpm,mr->pr", gain, surprise)
+        self.parameters = self.parameters + change
+        residual = surprise - np.einsum("mpr,pr->mr", design, change)
+        slope = np.einsum("rpm,mr->pr", gain, residual) / kept
+        self.sensitivity = np.where(active, slope, self.sensitivity)
+        return error
+
+    def _adapt(self, design: Array, error: Array, active: Mask) -> None:
+        power = np.sum(error**2, axis=0)
+        self._error_power += active * _POWER_SMOOTHING * (power - self._error_power)
+        descent = 2 * np.einsum("mr,mpr,pr->r", error, design, self.sensitivity)
+        rate = _ADAPTATION_RATE / np.where(self._error_power > 0, self._error_power, np.inf)
+        settled = self._samples > _SETTLING_SAMPLES_PER_PARAMETER * len(self.parameters)
+        moved = np.clip(self.weight + rate * descent, *_WEIGHT_LIMITS)
+        self.weight = np.where(active & settled, moved, self.weight)
+
+    def _solve(self, right: Array) -> Array:
+        """Return A⁺ right, both with runs first, and refresh the bounds that have gone stale."""
+        matrices = np.moveaxis(self.information, -1, 0)
+        answer = np.full_like(right, np.nan)
+        sound = self.highest < _CONDITION_LIMIT * self.lowest
+        answer[sound] = np.linalg.solve(matrices[sound], right[sound])
+        stale = ~sound & np.isfinite(self.highest)
+        if stale.any():
+            values, vectors = np.linalg.eigh(matrices[stale])
+            self.lowest[stale], self.highest[stale] = np.maximum(values[:, 0], 0), values[:, -1]
+            values = np.where(values * _CONDITION_LIMIT > values[:, -1:], values, np.inf)
+            answer[stale] = vectors / values[:, None] @ (vectors.swapaxes(1, 2) @ right[stale])
+        return answer

@@ -1,0 +1,114 @@
+"""A person keeping a reticle on a passing aircraft (Perkins and Leathrum 1974, Appendix B)."""
+
+from typing import Literal
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.plant import Conditions, Plant
+from simcore.contracts.variable import Variable
+from simcore.errors import InputError
+
+OPERATORS = {
+    "identified": (404 * np.array([0.763e-3, 0.0672, 1]), np.array([1, 22.9, 6.49])),
+    "corrected": (4040 * np.array([0.763e-3, 0.0672, 1]), np.array([1, 590, 5800.0])),
+    "first-order": (6.97 * np.array([0.0672, 1]), np.array([1, 10.0])),
+}
+"""Numerator and denominator of hand angle over displayed error (4.2.2, 4.3.1, 4.5.1)."""
+FLY_BYS = {
+    "MMP1": (231.6, 450.0),
+    "MMP3": (231.6, 450.0),
+    "MMP5": (128.6, 450.0),
+    "MMP6": (180.0, 250.0),
+}
+"""Speed (m/s) and crossing range (m) of Table 4.4.1. Height does not enter the azimuth."""
+APPROACH = 2500.0
+"""Metres from the start to the crossover."""
+WEAVE_RATES = np.array([0.5, 1.3, 2.9, 6.1, 11.3])
+_WEAVE_ANGLES = np.array([10, 5, 2, 1, 0.5]) * 1e-3
+_PADE = np.array([1, 20, 180, 840, 1680.0])
+
+
+class ManualTracking(Plant):
+    """One axis: display, delayed operator, hand controller, rate servo and lagging sight.
+
+        hand = G(s) exp(-delay s) display_gain error + feed_forward target'
+        servo_lag rate' = hand_gain hand - rate
+        (1 + sight_damping) lead' = rate - lead / sight_lag
+
+    The delay is a fourth-order Padé approximant. `weave` scales five sines added to the target,
+    which make the operator identifiable. The report gives no display, servo or sight constants:
+    the defaults are fitted to its Table 4.4.1.
+    """
+
+    inputs = (Variable("display_gain", value=20.0, lower=0.0),)
+    parameters = (
+        Variable("operator_gain", value=1.0),
+        Variable("feed_forward", "s", 1.1),
+        Variable("hand_gain", "1/s", 1.0),
+        Variable("servo_lag", "s", 0.02),
+        Variable("sight_lag", "s", 0.7),
+        Variable("sight_damping", value=0.6),
+    )
+    outputs = tuple(
+        Variable(name, "rad") for name in ("target", "reticle", "error", "shown", "correction")
+    )
+
+    def __init__(
+        self,
+        operator: Literal["first-order", "corrected", "identified"] = "first-order",
+        fly_by: Literal["MMP1", "MMP3", "MMP5", "MMP6", "none"] = "MMP1",
+        delay: float = 0.15,
+        weave: float = 0.0,
+    ) -> None:
+        from scipy.signal import tf2ss
+
+        if delay <= 0:
+            raise InputError(f"delay: expected a positive time, found {delay}")
+        self._speed, self._range = (0.0, 1.0) if fly_by == "none" else FLY_BYS[fly_by]
+        self._weave = weave * _WEAVE_ANGLES
+        numerator, denominator = OPERATORS[operator]
+        lag = _PADE / delay ** np.arange(5)
+        self._a, self._b, self._c, self._d = tf2ss(
+            np.polymul(numerator, lag * [1, -1, 1, -1, 1]), np.polymul(denominator, lag)
+        )
+        self.max_step = min(0.01, 2 / float(np.abs(np.linalg.eigvals(self._a)).max()))
+        self.states = (
+            Variable("servo_angle", "rad"),
+            Variable("servo_rate", "rad/s"),
+            Variable("lead", "rad"),
+            *(Variable(f"operator_{row + 1}") for row in range(len(self._a))),
+        )
+
+    def initial_state(self, at: Conditions) -> Array:
+        angle, rate = self._target(at.time)
+        state = np.zeros((len(self.states), at.inputs.shape[1]))
+        lead = at["sight_lag"] * rate
+        state[0], state[1], state[2] = angle + lead, rate, lead
+        return state
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        reticle = state[0] - state[2]
+        target = np.full_like(reticle, self._target(at.time)[0])
+        shown = at["display_gain"] * (target - reticle)
+        return {
+            "target": target,
+            "reticle": reticle,
+            "error": target - reticle,
+            "shown": shown,
+            "correction": at["operator_gain"] * (self._c[0] @ state[3:] + self._d[0, 0] * shown),
+        }
+
+    def derivative(self, state: Array, at: Conditions) -> Array:
+        signals = self.output(state, at)
+        hand = signals["correction"] + at["feed_forward"] * self._target(at.time)[1]
+        acceleration = (at["hand_gain"] * hand - state[1]) / at["servo_lag"]
+        lead_rate = (state[1] - state[2] / at["sight_lag"]) / (1 + at["sight_damping"])
+        operator = self._a @ state[3:] + self._b * signals["shown"]
+        return np.vstack([state[1], acceleration, lead_rate, operator])
+
+    def _target(self, time: float) -> tuple[float, float]:
+        """Return the target's angle, and the rate of the fly-by, which the operator foresees."""
+        along = self._speed * time - APPROACH if self._speed else 0.0
+        angle = np.arctan(along / self._range) + self._weave @ np.sin(WEAVE_RATES * time)
+        return float(angle), self._speed * self._range / (along**2 + self._range**2)

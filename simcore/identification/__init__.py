@@ -1,0 +1,1 @@
+"""Linear models identified from recorded inputs and outputs."""

@@ -1,0 +1,57 @@
+"""Discrete regression forms and their continuous-time coefficients.
+
+Equation numbers are those of Perkins and Leathrum (1974). Coefficients may carry a run axis.
+"""
+
+import numpy as np
+
+from simcore.arrays import Array
+from simcore.errors import InputError
+
+
+def continuous_state_space(transition: Array, gain: Array, interval: float) -> tuple[Array, Array]:
+    """Return A and B for one x(k+1) = Φ x(k) + Γ u(k) with held inputs (section 2.6).
+
+    The logarithm of [[Φ, Γ], [0, I]] is used, which also holds for a plant with an integrator.
+    """
+    from scipy.linalg import logm
+
+    poles = np.linalg.eigvals(transition)
+    if np.any((poles.imag == 0) & (poles.real <= 0)):
+        raise InputError("a pole at zero or on the negative real axis has no continuous form")
+    size, inputs = gain.shape
+    whole = np.block([[transition, gain], [np.zeros((inputs, size)), np.eye(inputs)]])
+    rates = np.real(logm(whole)) / interval
+    return rates[:size, :size], rates[:size, size:]
+
+
+def second_order_rows(output: Array, drive: Array) -> tuple[Array, Array]:
+    """Return the design and observations of Δx(i) = b1 x(i) + b2 Δx(i-1) + b3 u(i) (2.8).
+
+    Signals are (samples, runs), and Δx(i) = x(i+1) - x(i).
+    """
+    change = np.diff(output, axis=0)
+    return np.stack([output[1:-1], change[:-1], drive[1:-1]], axis=1), change[1:]
+
+
+def continuous_second_order(b: Array, interval: float) -> Array:
+    """Return (a, b, c) of x'' + a x' + b x = c u from the coefficients of `second_order_rows`."""
+    scale = 2 / ((1 + b[1]) * interval**2)
+    return np.array([(1 - b[1]) * interval * scale, -b[0] * scale, b[2] * scale])
+
+
+def operator_rows(hand: Array, error: Array, lag: int) -> tuple[Array, Array]:
+    """Return the rows of the operator model (4.1.2), whose delay is `lag` + 1 samples.
+
+    They are the second-order rows, with the delayed error and its last two changes as inputs.
+    """
+    design, observed = second_order_rows(hand[lag + 1 :], error[1 : len(error) - lag])
+    change = np.diff(error[: len(error) - lag - 1], axis=0)
+    return np.concatenate([design, change[1:, None], change[:-1, None]], axis=1), observed
+
+
+def continuous_operator(b: Array, interval: float) -> Array:
+    """Return a1..a5 of δ'' + a1 δ' + a2 δ = a3 (θ + a4 θ' + a5 θ'') (4.1.1), δ and θ in one unit."""
+    lead = interval * (b[2] + b[3] + b[4]) / b[2]
+    curvature = interval**2 * (b[2] + b[3] - b[4]) / (2 * b[2])
+    return np.array([*continuous_second_order(b, interval), lead, curvature])
