@@ -48,7 +48,7 @@ class FadingMemory:
         """
         error: Array = observed - np.einsum("mpr,pr->mr", design, self.parameters)
         present = np.isfinite(error)
-        active = present.any(axis=0)
+        active = np.asarray(present.any(axis=0))
         design, surprise = np.where(present[:, None], design, 0.0), np.where(present, error, 0.0)
         self._samples += active
         if self.adaptive and self.fading:

@@ -24,7 +24,7 @@ _MRAD_PER_DEGREE = np.array([1, 1, 17.453, 17.453, 17.453])
 def reproduce() -> Reproduction:
     """Return the findings, and the tracking error of each fly-by as a plot."""
     passes = {name: _pass(name, "first-order") for name in FLY_BYS}
-    findings = [*_recursion(), *_model_forms(), *_fly_bys(passes)]
+    findings = [*_recursion(), *_model_forms(), *_fly_bys(passes), _margins(), _in_the_loop()]
     return Reproduction(findings, {"fly-bys": partial(_draw, passes)})
 
 
@@ -158,6 +158,41 @@ def _fly_bys(passes: dict[str, tuple[Array, Array]]) -> Iterator[Finding]:
         "not-reproduced",
         "The starting state and the recordings were not published.",
     )
+
+
+def _margins() -> Finding:
+    """Find the loop gain as the closed over the open characteristic polynomial, less one."""
+    plant, s = ManualTracking(fly_by="none"), 1j * np.linspace(1, 15, 5000)
+    states = np.eye(len(plant.states))
+    at = plant.nominal_conditions(len(states))
+    closed, opened = (
+        np.prod(s[:, None] - np.linalg.eigvals(plant.derivative(states, each)), axis=1)
+        for each in (at, replace(at, inputs=0 * at.inputs))
+    )
+    loop = closed / opened - 1
+    unity, reversal = np.argmin(np.abs(np.abs(loop) - 1)), np.argmin(np.abs(np.angle(-loop)))
+    ours = [s[unity].imag, np.degrees(np.angle(-loop[unity])), 1 / abs(loop[reversal])]
+    name = "Crossover (rad/s), phase margin (deg) and gain margin"
+    return _near(name, ours, [5.28, 15.6, 1.44], 0.02, False)
+
+
+def _in_the_loop() -> Finding:
+    plant = ManualTracking(fly_by="none", weave=1)
+    at = plant.nominal_conditions()
+    state, record = plant.initial_state(at), []
+    for time in np.arange(0, 110, 0.05):
+        record.append(plant.output(state, at.moved_to(time)))
+        state = plant.step(state, at.moved_to(time), 0.05)
+    hand, shown = (np.array([row[name] for row in record]) for name in ("correction", "shown"))
+    b1, b2, b3, b4, b5 = fit_linear(*forms.operator_rows(hand, shown, 2)).parameters[:, 0]
+    s = 1j * WEAVE_RATES
+    z = np.exp(0.05 * s)
+    found = np.polyval([b3 + b4, b5 - b4, -b5], z) / np.polyval([1, -1 - b1 - b2, b2], z) / z**3
+    numerator, denominator = OPERATORS["first-order"]
+    truth = np.polyval(numerator, s) / np.polyval(denominator, s) * np.exp(-0.15 * s)
+    worst = np.abs(found / truth - 1).max()
+    name = "Operator identified inside the loop: worst error of the frequency response"
+    return Finding.judged(name, None, f"{worst:.2%}", worst < 0.01)
 
 
 def _draw(passes: dict[str, tuple[Array, Array]], figure: "Figure") -> None:

@@ -51,7 +51,7 @@ def operator_rows(hand: Array, error: Array, lag: int) -> tuple[Array, Array]:
 
 
 def continuous_operator(b: Array, interval: float) -> Array:
-    """Return a1..a5 of δ'' + a1 δ' + a2 δ = a3 (θ + a4 θ' + a5 θ'') (4.1.1), δ and θ in one unit."""
+    """Return a1..a5 of δ'' + a1 δ' + a2 δ = a3 (θ + a4 θ' + a5 θ'') (4.1.1); δ, θ in one unit."""
     lead = interval * (b[2] + b[3] + b[4]) / b[2]
     curvature = interval**2 * (b[2] + b[3] - b[4]) / (2 * b[2])
     return np.array([*continuous_second_order(b, interval), lead, curvature])

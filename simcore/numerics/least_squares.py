@@ -107,7 +107,7 @@ def _solve(table: Array, rows: Array, size: Array | None = None) -> Fit:
     if len(table) <= count:
         table = np.pad(table, ((0, count + 1 - len(table)), (0, 0), (0, 0)))
     finite = np.isfinite(table).all(axis=(0, 1))
-    triangle = np.linalg.qr(np.moveaxis(np.where(finite, table, 0.0), -1, 0), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.moveaxis(np.where(finite, table, 0.0), -1, 0), mode="r"))
     root = triangle[:, :count, :count]
     norms = np.linalg.norm(root, axis=1) if size is None else size.T
     pivots = np.abs(np.diagonal(root, axis1=1, axis2=2))

@@ -1,0 +1,59 @@
+"""A fixed radio emitter, an aircraft that looks for it, and bearing receivers."""
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.plant import Conditions, Plant
+from simcore.contracts.sensor import Sensor
+from simcore.contracts.variable import Variable
+
+
+class EmitterSearch(Plant):
+    """Level flight at constant speed. `course` runs from east towards north."""
+
+    states = (
+        Variable("emitter_east", "m", 10_000.0, sigma=2000.0),
+        Variable("emitter_north", "m", 0.0, sigma=2000.0),
+        Variable("east", "m"),
+        Variable("north", "m"),
+        Variable("course", "rad", angle=True),
+    )
+    inputs = (Variable("turn_rate", "rad/s", lower=-0.1, upper=0.1),)
+    parameters = (Variable("speed", "m/s", 80.0),)
+    outputs = (Variable("distance", "m"),)
+    max_step = 1.0
+
+    def derivative(self, state: Array, at: Conditions) -> Array:
+        rate = np.zeros_like(state)
+        rate[2:] = at["speed"] * np.cos(state[4]), at["speed"] * np.sin(state[4]), at["turn_rate"]
+        return rate
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        return {"distance": np.hypot(state[0] - state[2], state[1] - state[3])}
+
+
+class EmitterBearing(Sensor):
+    """Bearings to the emitter, from east towards north.
+
+    They are taken from fixed `receivers` (east, north in metres), or else from the aircraft.
+    """
+
+    def __init__(self, receivers: tuple[tuple[float, float], ...] = ()) -> None:
+        self._receivers = np.array(receivers, dtype=float).reshape(-1, 2, 1)
+        names = [f"bearing_{index + 1}" for index in range(len(receivers))] or ["bearing"]
+        self.channels = tuple(Variable(name, "rad", angle=True) for name in names)
+        self.needs = ("emitter_east", "emitter_north", *(() if receivers else ("east", "north")))
+
+    def measure(self, signals: Signals) -> Array:
+        east, north = self._offsets(signals)
+        return np.asarray(np.arctan2(north, east))
+
+    def jacobian(self, signals: Signals) -> Array:
+        east, north = self._offsets(signals)
+        slope = np.array([-north, east, north, -east]) / (east**2 + north**2)
+        return np.asarray(slope[: len(self.needs)].swapaxes(0, 1))
+
+    def _offsets(self, signals: Signals) -> Array:
+        points = np.array([signals[name] for name in self.needs])
+        origins = self._receivers if len(self._receivers) else points[None, 2:]
+        return np.asarray(points[:2] - origins).swapaxes(0, 1)
