@@ -5,6 +5,7 @@ import numpy as np
 from simcore.arrays import Array, Signals
 from simcore.contracts.estimate import Estimate
 from simcore.errors import InputError
+from simcore.options.units import Duration
 
 _CROSSOVER = 5.28
 """rad/s, of the nominal loop."""
@@ -25,10 +26,10 @@ class DisplayGain:
     commands = ("display_gain",)
 
     def __init__(
-        self, gain: float = 20.0, self_tuning: bool = False, sample_time: float = 0.05
+        self, gain: float = 20.0, self_tuning: bool = False, sample_time: Duration = 0.05
     ) -> None:
-        if gain <= 0 or sample_time <= 0:
-            raise InputError(f"gain and sample_time must be positive, found {gain}, {sample_time}")
+        if gain <= 0:
+            raise InputError(f"gain: expected a positive number, found {gain}")
         self.needs = ("a1", "a2", "b1", "b2", "b3") if self_tuning else ()
         self._gain, self._time = gain, 0.0
         self._shifts = np.exp(-1j * _CROSSOVER * sample_time * np.arange(3))[:, None]

@@ -4,6 +4,7 @@ import numpy as np
 
 from simcore.arrays import Signals
 from simcore.contracts.estimate import Estimate
+from simcore.errors import InputError
 
 
 class StandoffOrbit:
@@ -21,6 +22,8 @@ class StandoffOrbit:
         self._gain = gain
 
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        if "distance" not in reference:
+            raise InputError('standoff-orbit needs a reference for "distance"')
         east = estimate["emitter_east"] - estimate["east"]
         north = estimate["emitter_north"] - estimate["north"]
         aside = 2 * np.arctan2(reference["distance"], np.hypot(east, north))

@@ -15,6 +15,8 @@ from simcore.modelling.model import Model
 _LEAST_SPREAD = 3.0
 """Bearings that spread by fewer sigmas than this cross at the receiver, not at the emitter."""
 _PASSES = 3
+_NEAREST = 0.2
+"""Our choice of range floor: repeated bearings from a close receiver draw the fix onto it."""
 
 
 class BearingsOnly:
@@ -60,9 +62,11 @@ class BearingsOnly:
         table = np.concatenate(self._history)
         receivers, bearing, sigma = table[:, :2], table[:, 2], table[:, 3]
         if self._form == "phasor":
-            fit = locate_by_phasors(receivers, np.cos(bearing), np.sin(bearing), sigma, _PASSES)
+            fit = locate_by_phasors(
+                receivers, np.cos(bearing), np.sin(bearing), sigma, _PASSES, _NEAREST
+            )
         else:
-            fit = locate_by_angles(receivers, bearing, sigma, _PASSES)
+            fit = locate_by_angles(receivers, bearing, sigma, _PASSES, _NEAREST)
         count = np.maximum(np.isfinite(bearing).sum(axis=0), 1)
         agreement = np.abs(np.nansum(np.exp(1j * bearing), axis=0)) / count
         crossed = fit.solved & (agreement < np.exp(-0.5 * (_LEAST_SPREAD * sigma.mean(0)) ** 2))

@@ -11,6 +11,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.variable import names_of
 from simcore.errors import Refusal, suggest
 from simcore.modelling.model import Model
+from simcore.options.units import Seconds
 
 
 class RecursiveLeastSquares:
@@ -32,7 +33,7 @@ class RecursiveLeastSquares:
         orders: tuple[int, int, int] = (2, 2, 1),
         weight: float = 0.05,
         adaptive: bool = True,
-        fade_until: float | None = None,
+        fade_until: Seconds | None = None,
     ) -> None:
         self._channels = tuple(name for each in model.sensors.values() for name in names_of(each))
         self._commands = names_of(model.commands)

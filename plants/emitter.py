@@ -6,6 +6,7 @@ from simcore.arrays import Array, Signals
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.sensor import Sensor
 from simcore.contracts.variable import Variable
+from simcore.options.units import Metres
 
 
 class EmitterSearch(Plant):
@@ -38,7 +39,7 @@ class EmitterBearing(Sensor):
     They are taken from fixed `receivers` (east, north in metres), or else from the aircraft.
     """
 
-    def __init__(self, receivers: tuple[tuple[float, float], ...] = ()) -> None:
+    def __init__(self, receivers: tuple[tuple[Metres, Metres], ...] = ()) -> None:
         self._receivers = np.array(receivers, dtype=float).reshape(-1, 2, 1)
         names = [f"bearing_{index + 1}" for index in range(len(receivers))] or ["bearing"]
         self.channels = tuple(Variable(name, "rad", angle=True) for name in names)

@@ -7,7 +7,7 @@ import numpy as np
 from simcore.arrays import Array, Signals
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.variable import Variable
-from simcore.errors import InputError
+from simcore.options.units import Duration
 
 OPERATORS = {
     "identified": (404 * np.array([0.763e-3, 0.0672, 1]), np.array([1, 22.9, 6.49])),
@@ -26,6 +26,7 @@ APPROACH = 2500.0
 """Metres from the start to the crossover."""
 WEAVE_RATES = np.array([0.5, 1.3, 2.9, 6.1, 11.3])
 _WEAVE_ANGLES = np.array([10, 5, 2, 1, 0.5]) * 1e-3
+_SIGHT_LAG = 0.7
 _PADE = np.array([1, 20, 180, 840, 1680.0])
 
 
@@ -47,7 +48,7 @@ class ManualTracking(Plant):
         Variable("feed_forward", "s", 1.1),
         Variable("hand_gain", "1/s", 1.0),
         Variable("servo_lag", "s", 0.02),
-        Variable("sight_lag", "s", 0.7),
+        Variable("sight_lag", "s", _SIGHT_LAG),
         Variable("sight_damping", value=0.6),
     )
     outputs = tuple(
@@ -58,13 +59,11 @@ class ManualTracking(Plant):
         self,
         operator: Literal["first-order", "corrected", "identified"] = "first-order",
         fly_by: Literal["MMP1", "MMP3", "MMP5", "MMP6", "none"] = "MMP1",
-        delay: float = 0.15,
+        delay: Duration = 0.15,
         weave: float = 0.0,
     ) -> None:
         from scipy.signal import tf2ss
 
-        if delay <= 0:
-            raise InputError(f"delay: expected a positive time, found {delay}")
         self._speed, self._range = (0.0, 1.0) if fly_by == "none" else FLY_BYS[fly_by]
         self._weave = weave * _WEAVE_ANGLES
         numerator, denominator = OPERATORS[operator]
@@ -73,18 +72,17 @@ class ManualTracking(Plant):
             np.polymul(numerator, lag * [1, -1, 1, -1, 1]), np.polymul(denominator, lag)
         )
         self.max_step = min(0.01, 2 / float(np.abs(np.linalg.eigvals(self._a)).max()))
+        angle, rate = self._target(0.0)
         self.states = (
-            Variable("servo_angle", "rad"),
-            Variable("servo_rate", "rad/s"),
-            Variable("lead", "rad"),
+            Variable("servo_angle", "rad", angle + _SIGHT_LAG * rate),
+            Variable("servo_rate", "rad/s", rate),
+            Variable("lead", "rad", _SIGHT_LAG * rate),
             *(Variable(f"operator_{row + 1}") for row in range(len(self._a))),
         )
 
     def initial_state(self, at: Conditions) -> Array:
-        angle, rate = self._target(at.time)
-        state = np.zeros((len(self.states), at.inputs.shape[1]))
-        lead = at["sight_lag"] * rate
-        state[0], state[1], state[2] = angle + lead, rate, lead
+        state = super().initial_state(at)
+        state[[0, 2]] += (at["sight_lag"] - _SIGHT_LAG) * state[1]  # steady tracking at any lag
         return state
 
     def output(self, state: Array, at: Conditions) -> Signals:

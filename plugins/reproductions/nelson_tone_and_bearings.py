@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ _NOISE_DEGREES = (5, 10, 12, 15, 20)
 _TEN_MILES = 16093.0
 
 
-def reproduce() -> Reproduction:
+def reproduce(data: Path | None = None) -> Reproduction:
     """Return the findings, and the location error against bearing noise as a plot."""
     errors = np.array([[fit.parameters[1] for fit in _locate(50, n)] for n in _NOISE_DEGREES])
     rms = np.sqrt(np.mean(errors**2, axis=2))

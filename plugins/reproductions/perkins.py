@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,7 @@ _PUBLISHED_B = np.array([-0.0103, 0.272, 0.0368, -8.39e-4, 0.0135])
 _MRAD_PER_DEGREE = np.array([1, 1, 17.453, 17.453, 17.453])
 
 
-def reproduce() -> Reproduction:
+def reproduce(data: Path | None = None) -> Reproduction:
     """Return the findings, and the tracking error of each fly-by as a plot."""
     passes = {name: _pass(name, "first-order") for name in FLY_BYS}
     findings = [*_recursion(), *_model_forms(), *_fly_bys(passes), _margins(), _in_the_loop()]
