@@ -1,1 +1,50 @@
-"""Closed-loop flight and tracking simulation with plugin estimators."""
+"""Closed-loop flight and tracking simulation with plugin estimators.
+
+The names here are the public interface. They are imported on first use, so that the command
+line and the pytest plugin start quickly.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "cli.browse": ("components", "describe"),
+    "contracts.estimate": ("Estimate", "Innovation"),
+    "contracts.estimator": (
+        "BankMember",
+        "Estimator",
+        "Reading",
+        "Restartable",
+        "Rewindable",
+        "Step",
+    ),
+    "contracts.linear_plant": ("LinearPlant",),
+    "contracts.metric": ("Frame", "Metric"),
+    "contracts.plant": ("Conditions", "Plant"),
+    "contracts.reproduction": ("Finding", "Reproduction"),
+    "contracts.roles": ("Actuator", "Alarm", "Controller", "Detector", "Fault", "Reference"),
+    "contracts.sensor": ("Sensor",),
+    "contracts.variable": ("Variable",),
+    "errors": ("InputError", "Refusal"),
+    "kernel.rewind": ("Rewind",),
+    "modelling.model": ("Model",),
+    "modelling.one_run": ("OneRunModel",),
+    "options.units": ("Unit",),
+    "registry.hooks": ("hookimpl",),
+    "results.result": ("Result",),
+    "scenarios.scenario": ("Scenario",),
+    "studies.running": ("run",),
+}
+__all__ = sorted(name for names in _HOMES.values() for name in names)
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            value = globals()[name] = getattr(import_module(f"simcore.{module}"), name)
+            return value
+    raise AttributeError(f"module 'simcore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any, cast
+
+if TYPE_CHECKING:
+    from simcore.arrays import Array
 
 
 class InputError(ValueError):
@@ -22,3 +26,13 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f'did you mean "{by_lower[nearest[0]]}"?'
     return "expected one of: " + ", ".join(names) if names else "there are none"
+
+
+def check_shape(value: Any, shape: tuple[int, ...], owner: object, method: str) -> "Array":
+    """Return what a plugin's method returned, if it is an array of exactly `shape`."""
+    found = getattr(value, "shape", None)
+    if found != shape:
+        what = f"a {type(value).__name__}" if found is None else f"shape {found}"
+        who = owner if isinstance(owner, str) else type(owner).__name__
+        raise InputError(f"{who}.{method} returned {what}; expected an array of shape {shape}")
+    return cast("Array", value)

@@ -1,0 +1,78 @@
+"""Proportional, integral and derivative control."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimate import Estimate
+from simcore.contracts.variable import Variable, find
+from simcore.modelling.model import Model
+from simcore.numerics.angles import wrap
+from simcore.options.checking import Options, at_key
+from simcore.options.units import Seconds
+
+
+class Gains(Options):
+    """One loop, which holds the estimate of `signal` at its reference, or at zero without one.
+
+    The derivative acts on the estimate alone: on the state named by `rate` if there is one, and
+    otherwise on a difference smoothed over `filter` seconds.
+    """
+
+    signal: str
+    kp: float = 0.0
+    ki: float = 0.0
+    kd: float = 0.0
+    rate: str | None = None
+    filter: Seconds = 0.0
+
+
+class _Loop:
+    def __init__(self, gains: Gains, command: Variable, angle: bool, period: float) -> None:
+        self._gains, self._command, self._period = gains, command, period
+        self._difference = wrap if angle else np.asarray
+        self._blend = -math.expm1(-period / gains.filter) if gains.filter else 1.0
+        self._integral: Array = np.zeros(1)
+        self._rate: Array = np.zeros(1)
+        self._previous: Array | None = None
+
+    def advance(self, estimate: Estimate, reference: Signals) -> Array:
+        gains, command, value = self._gains, self._command, estimate[self._gains.signal]
+        error: Array = self._difference(reference.get(gains.signal, 0.0) - value)
+        if gains.rate is not None:
+            self._rate = estimate[gains.rate]
+        elif self._previous is not None:
+            slope = self._difference(value - self._previous) / self._period
+            self._rate = self._rate + self._blend * (slope - self._rate)
+        self._previous = value.copy()
+        wanted = command.value + gains.kp * error + self._integral - gains.kd * self._rate
+        growth = gains.ki * error * self._period
+        winding = (wanted - np.clip(wanted, command.lower, command.upper)) * growth > 0.0
+        self._integral = self._integral + np.where(winding, 0.0, growth)
+        return wanted
+
+
+class Pid:
+    """u = kp e + ki (integral of e) - kd dy/dt, with one table of gains per command in `loops`.
+
+    Against windup, the integral stops while it would push an actuator further past its limit.
+    """
+
+    batched = True
+
+    def __init__(self, model: Model, period: float, loops: Mapping[str, Gains]) -> None:
+        angles = {each.name for each in (*model.states, *model.dynamics.outputs) if each.angle}
+        with at_key("loops"):
+            self._loops = {
+                name: _Loop(each, find(name, model.commands), each.signal in angles, period)
+                for name, each in loops.items()
+            }
+        self.commands = tuple(loops)
+        self.needs = tuple(
+            name for each in loops.values() for name in (each.signal, each.rate) if name
+        )
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        return {name: loop.advance(estimate, reference) for name, loop in self._loops.items()}

@@ -1,0 +1,81 @@
+"""What controllers are asked to follow."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated
+
+import numpy as np
+
+from simcore.arrays import Array
+from simcore.contracts.variable import Variable, find
+from simcore.options.checking import Options, at_key
+from simcore.options.units import Metres, Positive, Quantity, Radians, Seconds, Unit
+
+_Speed = Annotated[float, Unit("m/s")]
+
+
+class Helix:
+    """A climbing circle to the left from due east of `centre`: position, velocity, acceleration."""
+
+    def __init__(
+        self,
+        radius: Annotated[Metres, Positive],
+        speed: _Speed,
+        centre: tuple[Metres, Metres, Metres] = (0.0, 0.0, 0.0),
+        climb_rate: _Speed = 0.0,
+    ) -> None:
+        self.variables = tuple(
+            Variable(prefix + axis, unit)
+            for prefix, unit in (("", "m"), ("v_", "m/s"), ("a_", "m/s^2"))
+            for axis in ("east", "north", "up")
+        )
+        self._radius, self._speed, self._centre, self._climb = radius, speed, centre, climb_rate
+
+    def at(self, time: float) -> Array:
+        radius, speed, (east, north, up) = self._radius, self._speed, self._centre
+        cos, sin = math.cos(speed * time / radius), math.sin(speed * time / radius)
+        inward = speed**2 / radius
+        position = (east + radius * cos, north + radius * sin, up + self._climb * time)
+        velocity = (-speed * sin, speed * cos, self._climb)
+        return np.array([*position, *velocity, -inward * cos, -inward * sin, 0.0])
+
+
+class Course(Options):
+    """One signal: `value`, then `steps` of [time, value] through a first-order `lag`, plus
+    `sines` of [amplitude, angular frequency, phase]."""
+
+    value: Quantity = 0.0
+    steps: Sequence[tuple[Seconds, Quantity]] = ()
+    lag: Seconds = 0.0
+    sines: Sequence[tuple[Quantity, Annotated[float, Unit("rad/s")], Radians]] = ()
+
+
+class Schedule:
+    """Constants, steps and sines for the plant's signals, one table for each in `of`."""
+
+    def __init__(self, signals: Mapping[str, Variable], of: Mapping[str, Course]) -> None:
+        with at_key("of"):
+            self.variables = tuple(find(name, signals.values(), "plant signal") for name in of)
+        self._courses = []
+        for variable, course in zip(self.variables, of.values(), strict=True):
+            with at_key(f"of.{variable.name}"):
+                steps = sorted((time, variable.convert(value)) for time, value in course.steps)
+                levels = [variable.convert(course.value), *(value for _, value in steps)]
+                jumps = [(time, value - levels[i]) for i, (time, value) in enumerate(steps)]
+                sines = [(variable.convert(size), *rest) for size, *rest in course.sines]
+            self._courses.append((levels[0], jumps, course.lag, sines))
+
+    def at(self, time: float) -> Array:
+        return np.array(
+            [
+                level
+                + sum(
+                    jump * (-math.expm1((start - time) / lag) if lag else 1.0)
+                    for start, jump in jumps
+                    if start <= time
+                )
+                + sum(size * math.sin(rate * time + phase) for size, rate, phase in sines)
+                for level, jumps, lag, sines in self._courses
+            ],
+            dtype=float,
+        )

@@ -1,0 +1,69 @@
+"""The Kalman filter, and its extended and iterated forms."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from estimators.gaussian import Gate, GaussianFilter
+from simcore.contracts.estimator import Reading, Step
+from simcore.errors import Refusal
+from simcore.modelling.model import Model
+from simcore.numerics.kalman import correct, joseph
+from simcore.numerics.matrices import apply, multiply, multiply_transposed, sandwich
+
+
+class ExtendedKalmanFilter(GaussianFilter):
+    """The extended Kalman filter, with the covariance in Joseph form.
+
+        predict:  x = f(x),  P = F P F' + Q
+        update:   S = H P H' + R,  K = P H' S^-1,  x = x + K (z - h(x)),
+                  P = (I - K H) P (I - K H)' + K R K'
+
+    With `iterations` above 1, h is linearised again at each corrected mean (Bell and Cathey, 1993).
+    """
+
+    def __init__(
+        self, model: Model, gate: Gate = None, iterations: Annotated[int, Field(ge=1)] = 1
+    ) -> None:
+        super().__init__(model, gate)
+        self.iterations = iterations
+
+    def predict(self, step: Step) -> None:
+        transition = self.model.transition_jacobian(self.mean, step)
+        noise = self.model.process_noise(self.mean, step)
+        self.mean = self.model.transition(self.mean, step)
+        self.covariance = sandwich(transition, self.covariance, plus=noise)
+
+    def update(self, reading: Reading) -> None:
+        model, point = self.model, self.mean
+        noise = model.measurement_noise(reading)
+        for iteration in range(self.iterations):
+            sensitivity = model.measurement_jacobian(point, reading)
+            residual = model.residual(reading, model.measure(point, reading))
+            if iteration:
+                residual = residual + apply(sensitivity, model.subtract(point, self.mean))
+            cross = multiply(sensitivity, self.covariance)
+            spread = multiply_transposed(cross, sensitivity, plus=noise, symmetric=True)
+            change, gain, self.innovation = correct(
+                residual, spread, cross, reading.present, self.gate
+            )
+            point = model.constrain(model.add(self.mean, change))
+        self.mean = point
+        self.covariance = joseph(self.covariance, gain, sensitivity, cross, noise)
+
+
+class KalmanFilter(ExtendedKalmanFilter):
+    """The Kalman filter, exact for a linear model. It refuses any other."""
+
+    def __init__(self, model: Model, gate: Gate = None) -> None:
+        super().__init__(model, gate)
+        here = self.mean[:, :1]
+        there = here + 0.37 * (np.sqrt(np.diagonal(self.covariance[:, :, 0]))[:, None] + 1.0)
+        probes = {"its dynamics": (model.transition_jacobian, model.nominal_step(0.1))}
+        for sensor in model.sensors:
+            probe = (model.measurement_jacobian, model.nominal_reading(sensor))
+            probes[f'sensor "{sensor}"'] = probe  # type: ignore[assignment]
+        for part, (slope, moment) in probes.items():
+            if not np.allclose(slope(here, moment), slope(there, moment), rtol=1e-6, atol=1e-7):
+                raise Refusal(f'"kf" needs a linear model, and {part} is not linear; use "ekf"')

@@ -1,0 +1,148 @@
+"""The particle filter."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from estimators.gaussian import Gate
+from simcore.arrays import Array, Mask
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.errors import Refusal
+from simcore.modelling.model import Model
+from simcore.numerics.differences import tile
+from simcore.numerics.kalman import outside_gate
+from simcore.numerics.matrices import cholesky, diagonal, multiply, multiply_transposed
+from simcore.numerics.random import Random
+
+_STAGES = 4
+_HALVINGS = 12
+
+
+class ParticleFilter:
+    """A regularised particle filter with progressive correction (Musso et al., 2001).
+
+    Particles move through the model with drawn noise and are weighted by the likelihood. A sharp
+    likelihood is applied in stages, each of which leaves a quarter of the particles effective.
+    Resampling is systematic, with a kernel shrunk to keep mean and covariance (Liu and West, 2001).
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        random: Random,
+        particles: Annotated[int, Field(ge=10, le=1_000_000)] = 500,
+        gate: Gate = None,
+    ) -> None:
+        self._model, self._random, self._count, self._gate = model, random, particles, gate
+        size = len(model.states)
+        self._bandwidth = min(0.95, (4.0 / (particles * (size + 2))) ** (1.0 / (size + 4)))
+        self._innovation: Innovation | None = None
+        for sensor in model.sensors:
+            if not diagonal(model.measurement_noise(model.nominal_reading(sensor))).all():
+                raise Refusal(f"the particle filter needs sensors.{sensor}.sigma above 0")
+        self.reset(*model.prior())
+
+    def reset(self, mean: Array, covariance: Array) -> None:
+        self._points = self._moved(tile(mean, self._count * mean.shape[1]), self._noise(covariance))
+        self._log_weights = np.zeros((self._count, self._model.runs))
+
+    def predict(self, step: Step) -> None:
+        noise = self._model.process_noise(self._moments()[0], step)
+        self._points = self._moved(self._model.transition(self._points, step), self._noise(noise))
+
+    def update(self, reading: Reading) -> None:
+        present = reading.present
+        noise = self._model.measurement_noise(reading)
+        residuals = self._residuals(reading)
+        weights = _normalised(self._log_weights)
+        mean = (residuals * weights).sum(axis=1)
+        apart = residuals - mean[:, None]
+        spread = multiply_transposed(apart * weights, apart, plus=noise, symmetric=True)
+        self._innovation = Innovation(np.where(present, mean, np.nan), spread)
+        remaining = present.any(axis=0) * 1.0
+        if self._gate is not None:
+            self._innovation.rejected = outside_gate(self._innovation, self._gate)
+            remaining *= ~self._innovation.rejected
+
+        # Every stage has its own stream, so that a run's draws do not depend on its batch mates.
+        streams = self._random.child(f"{reading.sensor}@{reading.time!r}")
+        for stage in range(_STAGES):
+            errors = Innovation(
+                residuals.reshape(len(present), -1), tile(noise, self._points.shape[1])
+            )
+            missing = np.tile(~present, self._count)
+            errors.values = np.where(missing, np.nan, errors.values)
+            log_density = -0.5 * errors.squared.reshape(self._count, -1)
+            share = remaining
+            for _ in range(_HALVINGS if stage < _STAGES - 1 else 0):
+                harsh = self._effective(self._log_weights + share * log_density) < 0.25
+                if not harsh.any():
+                    break
+                share = np.where(harsh, 0.5 * share, share)
+            self._log_weights = self._log_weights + share * log_density
+            remaining = remaining - share
+            due = (share > 0.0) & ((remaining > 0.0) | (self._effective(self._log_weights) < 0.5))
+            if due.any():
+                self._resample(due, streams.child(str(stage)))
+            if not remaining.any():
+                break
+            residuals = self._residuals(reading)
+
+    def estimate(self) -> Estimate:
+        mean, _, covariance = self._moments()
+        return Estimate(mean, covariance, self._innovation)
+
+    def log_likelihood(self) -> Array:
+        if self._innovation is None:
+            return np.zeros(self._model.runs)
+        return self._innovation.log_likelihood
+
+    def _residuals(self, reading: Reading) -> Array:
+        residuals = self._model.residual(reading, self._model.measure(self._points, reading))
+        shaped = residuals.reshape(len(residuals), self._count, -1)
+        return np.where(reading.present[:, None], shaped, 0.0)
+
+    def _effective(self, log_weights: Array) -> Array:
+        return 1.0 / (self._count * np.square(_normalised(log_weights)).sum(axis=0))  # type: ignore[no-any-return]
+
+    def _moments(self) -> tuple[Array, Array, Array]:
+        """Return the mean, the deviations (states, particles, runs) and the covariance."""
+        model, weights = self._model, _normalised(self._log_weights)
+        anchor = self._points[:, : model.runs]
+        offsets = model.subtract(self._points, tile(anchor, self._points.shape[1]))
+        offsets = offsets.reshape(len(anchor), self._count, -1)
+        shift = (offsets * weights).sum(axis=1)
+        deviations = offsets - shift[:, None]
+        covariance = multiply_transposed(deviations * weights, deviations, symmetric=True)
+        return model.add(anchor, shift), deviations, covariance
+
+    def _resample(self, due: Mask, random: Random) -> None:
+        mean, deviations, covariance = self._moments()
+        count, runs = self._log_weights.shape
+        reached = np.nan_to_num(_normalised(self._log_weights)).cumsum(axis=0)
+        edges = np.clip(np.ceil(reached * count - random.uniform()), 0, count).astype(int)
+        edges[-1] = count
+        copies = np.diff(edges, axis=0, prepend=0).T.ravel()
+        parents = np.repeat(np.tile(np.arange(count), runs), copies).reshape(runs, count).T
+        chosen = np.take_along_axis(deviations, parents[None], axis=1)
+        jitter = self._bandwidth * self._noise(covariance, random)
+        offsets = np.sqrt(1.0 - self._bandwidth**2) * chosen + jitter
+        fresh = self._moved(tile(mean, count * runs), offsets)
+        self._points = np.where(np.tile(due, count), fresh, self._points)
+        self._log_weights = np.where(due, 0.0, self._log_weights)
+
+    def _noise(self, covariance: Array, random: Random | None = None) -> Array:
+        draws = (random or self._random).normal(len(covariance), self._count)
+        return multiply(cholesky(covariance), draws)
+
+    def _moved(self, points: Array, offsets: Array) -> Array:
+        return self._model.constrain(self._model.add(points, offsets.reshape(points.shape)))
+
+
+def _normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max(axis=0))
+    return weights / weights.sum(axis=0)  # type: ignore[no-any-return]

@@ -1,0 +1,67 @@
+"""The extended Kalman filter on a factor of the covariance."""
+
+import numpy as np
+
+from estimators.gaussian import GaussianFilter
+from simcore.arrays import Array
+from simcore.contracts.estimate import Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.numerics.kalman import outside_gate
+from simcore.numerics.matrices import (
+    apply,
+    cholesky,
+    multiply,
+    multiply_transposed,
+    spread,
+    triangularise,
+)
+
+
+class SquareRootFilter(GaussianFilter):
+    """A square-root extended Kalman filter, whose covariance P = L L' cannot lose its sign.
+
+    Each step brings an array to lower triangular form (Kaminski, Bryson and Schmidt, 1971):
+
+        predict:  [F L, Q^1/2] -> [L, 0]
+        update:   [[R^1/2, H L], [0, L]] -> [[S^1/2, 0], [K S^1/2, L]]
+    """
+
+    def reset(self, mean: Array, covariance: Array) -> None:
+        super().reset(mean, covariance)
+        self.factor = cholesky(covariance)
+
+    def predict(self, step: Step) -> None:
+        model, runs = self.model, self.mean.shape[1]
+        moved = multiply(model.transition_jacobian(self.mean, step), self.factor)
+        noise = spread(cholesky(model.process_noise(self.mean, step)), runs)
+        self.mean = model.transition(self.mean, step)
+        self._set_factor(triangularise(np.concatenate([moved, noise], axis=1)))
+
+    def update(self, reading: Reading) -> None:
+        model, present = self.model, reading.present
+        channels, (size, runs) = len(present), self.mean.shape
+        both = present & present[:, None]
+        seen = multiply(model.measurement_jacobian(self.mean, reading), self.factor)
+        array = np.zeros((channels + size, channels + size, runs))
+        # A missing channel becomes one of unit noise that sees nothing.
+        absent = np.eye(channels)[:, :, None] * ~present
+        array[:channels, :channels] = cholesky(both * model.measurement_noise(reading) + absent)
+        array[:channels, channels:] = np.where(present[:, None], seen, 0.0)
+        array[channels:, channels:] = self.factor
+        array = triangularise(array)
+
+        root = array[:channels, :channels] * both
+        residual = model.residual(reading, model.measure(self.mean, reading))
+        covariance = multiply_transposed(root, root, symmetric=True)
+        self.innovation = Innovation(residual, covariance, factor=root)
+        change = apply(array[channels:, :channels], self.innovation.whitened)
+        factor = array[channels:, channels:]
+        if self.gate is not None:
+            rejected = self.innovation.rejected = outside_gate(self.innovation, self.gate)
+            change, factor = change * ~rejected, np.where(rejected, self.factor, factor)
+        self.mean = model.constrain(model.add(self.mean, change))
+        self._set_factor(factor)
+
+    def _set_factor(self, factor: Array) -> None:
+        self.factor = factor
+        self.covariance = multiply_transposed(factor, factor, symmetric=True)

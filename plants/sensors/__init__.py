@@ -1,0 +1,1 @@
+"""Sensor geometry. Noise, bias, timing and faults are added by the loop."""

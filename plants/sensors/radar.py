@@ -1,0 +1,83 @@
+"""A ground radar."""
+
+from typing import Annotated
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.sensor import Sensor
+from simcore.contracts.variable import Variable
+from simcore.errors import InputError
+from simcore.numerics.random import Random
+from simcore.options.units import Metres, Positive, Probability, Radians
+
+
+class Radar(Sensor):
+    """Range, azimuth (clockwise from north) and elevation from `site`; optionally range rate.
+
+    With a `beam_width`, the target is seen only within half of it from the direction given by
+    the two `pointing` signals.
+    """
+
+    def __init__(
+        self,
+        site: tuple[Metres, Metres, Metres] = (0.0, 0.0, 0.0),
+        range_rate: bool = False,
+        beam_width: Annotated[Radians, Positive] | None = None,
+        pointing: tuple[str, str] | None = None,
+        detection_probability: Probability = 1.0,
+    ) -> None:
+        if (beam_width is None) != (pointing is None):
+            raise InputError("give `beam_width` and `pointing` together")
+        self.channels = (
+            Variable("range", "m"),
+            Variable("azimuth", "rad", angle=True),
+            Variable("elevation", "rad"),
+            *([Variable("range_rate", "m/s")] if range_rate else []),
+        )
+        self.needs = ("east", "north", "up", "v_east", "v_north", "v_up")[: 6 if range_rate else 3]
+        self.watches = pointing or ()
+        self._site, self._range_rate = site, range_rate
+        self._beam_width, self._probability = beam_width, detection_probability
+
+    def measure(self, signals: Signals) -> Array:
+        east, north, up = self._offset(signals)
+        ground = east * east + north * north
+        values = np.empty((len(self.channels), len(east)))
+        np.sqrt(ground + up * up, out=values[0])
+        np.arctan2(east, north, out=values[1])
+        np.arctan2(up, np.sqrt(ground), out=values[2])
+        if self._range_rate:
+            closing = east * signals["v_east"] + north * signals["v_north"] + up * signals["v_up"]
+            values[3] = closing / values[0]
+        return values
+
+    def jacobian(self, signals: Signals) -> Array:
+        offset = np.array(self._offset(signals))
+        east, north, up = offset
+        ground_squared = east * east + north * north
+        squared = ground_squared + up * up
+        ground, distance = np.sqrt(ground_squared), np.sqrt(squared)
+        slopes = np.zeros((len(self.channels), len(self.needs), len(east)))
+        slopes[0, :3] = direction = offset / distance
+        slopes[1, 0], slopes[1, 1] = north / ground_squared, -east / ground_squared
+        slopes[2, :2], slopes[2, 2] = offset[:2] * (-up / (squared * ground)), ground / squared
+        if self._range_rate:
+            velocity = np.array([signals[name] for name in self.needs[3:]])
+            slopes[3, :3] = (velocity - direction * (direction * velocity).sum(axis=0)) / distance
+            slopes[3, 3:] = direction
+        return slopes
+
+    def detect(self, values: Array, ideal: Array, truth: Signals, random: Random) -> Array:
+        if self._probability < 1.0:
+            values = np.where(random.uniform() < self._probability, values, np.nan)
+        if self._beam_width is not None:
+            azimuth, elevation = (truth[name] for name in self.watches)
+            level = np.cos(elevation) * np.cos(ideal[2]) * np.cos(azimuth - ideal[1])
+            alignment = np.sin(elevation) * np.sin(ideal[2]) + level
+            values = np.where(alignment >= np.cos(0.5 * self._beam_width), values, np.nan)
+        return values
+
+    def _offset(self, signals: Signals) -> tuple[Array, Array, Array]:
+        east, north, up = self._site
+        return signals["east"] - east, signals["north"] - north, signals["up"] - up

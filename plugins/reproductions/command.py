@@ -1,0 +1,59 @@
+"""The command `reproduce`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from simcore.cli.options import Json, print_json, print_table
+from simcore.errors import InputError, suggest
+from simcore.registry.registry import registry
+
+
+def reproduce(
+    source: str | None = None, *, data: Path | None = None, out: Path | None = None
+) -> list[dict[str, str]]:
+    """Repeat the experiments of one source, of one "source/part", or of all.
+
+    `data` is the root folder of outside reference data, and plots are saved in `out`.
+    """
+    parts = registry().names("reproductions")
+    chosen = [part for part in parts if source in (None, part, part.partition("/")[0])]
+    if not chosen:
+        known = {*parts, *(part.partition("/")[0] for part in parts)}
+        raise InputError(f'there is no source "{source}"; {suggest(source or "", known)}')
+    if data is not None and not data.is_dir():
+        raise InputError(f"--data: there is no folder {data}")
+    if out is not None and out.exists() and any(out.iterdir()):
+        raise InputError(f"--out: {out} is not empty")
+    rows = []
+    for part in chosen:
+        reproduction = registry().get("reproductions", part)(data)
+        name = part.partition("/")[0]
+        rows += [{"source": name, **asdict(each)} for each in reproduction.findings]
+        if out is not None:
+            from matplotlib.figure import Figure
+
+            out.mkdir(parents=True, exist_ok=True)
+            for title, draw in reproduction.plots.items():
+                figure = Figure(figsize=(9, 6), layout="constrained")
+                draw(figure)
+                stem = "".join(c if c.isalnum() else "-" for c in f"{part}-{title}".lower())
+                figure.savefig(out / f"{stem}.png", dpi=110)
+    return rows
+
+
+def reproduce_command(
+    source: Annotated[str | None, Argument(help="One publication; all if left out.")] = None,
+    data: Annotated[Path | None, Option(help="The root folder of the reference data.")] = None,
+    out: Annotated[Path | None, Option(help="A new folder for the plots.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Set published figures beside ours, with a verdict on each."""
+    rows = reproduce(source, data=data, out=out)
+    if as_json:
+        print_json(rows)
+    else:
+        print_table(list(rows[0]), [list(row.values()) for row in rows])
+    raise Exit(int(any(row["verdict"] == "failed" for row in rows)))

@@ -1,0 +1,40 @@
+"""The `simcore` command: gathers the plugins' commands and turns bad input into status 2."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import typer
+
+from simcore.errors import InputError
+from simcore.registry.registry import registry
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        try:
+            _application()(arguments, prog_name="simcore")
+        except (InputError, OSError) as error:
+            print(f"error: {error}", file=sys.stderr)
+            sys.exit(2)
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        help="Fly estimators in closed loops, inject failures and gate on the results.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for name in registry().names("commands"):
+        try:
+            application.command(name)(registry().get("commands", name))
+        except InputError as error:
+            warnings.warn(str(error), stacklevel=1)
+    return application
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)

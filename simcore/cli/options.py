@@ -1,0 +1,47 @@
+"""Arguments and output that the commands share."""
+
+import json
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name or a TOML file.")]
+EstimatorName = Annotated[str | None, Option("--estimator", help="The estimator to fly.")]
+ControllerName = Annotated[str | None, Option("--controller", help="The controller to fly.")]
+Runs = Annotated[int | None, Option("--runs", help="The number of runs.")]
+Seed = Annotated[int | None, Option("--seed", help="The seed of all randomness.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key.")
+]
+Plugins = Annotated[list[Path] | None, Option("--plugin", help="A Python file with components.")]
+Json = Annotated[bool, Option("--json", help="Print only JSON to standard output.")]
+
+
+def parse_settings(texts: Iterable[str] | None) -> dict[str, Any]:
+    from simcore.scenarios.tables import parse_setting
+
+    return dict(parse_setting(text) for text in texts or ())
+
+
+def print_json(value: Any) -> None:
+    from simcore.results.result import strict
+
+    print(json.dumps(strict(value), indent=2, allow_nan=False))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Print rows of plain text; nothing in them is read as markup."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for header in headers:
+        table.add_column(Text(header), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell) for cell in row))
+    console = Console()
+    (console if console.is_terminal else Console(width=140)).print(table)

@@ -1,0 +1,1 @@
+"""The roles in a loop, and the values that pass between them."""

@@ -1,0 +1,86 @@
+"""A plant that is linear in its states and inputs, advanced exactly."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcore.arrays import Array
+from simcore.contracts.plant import Conditions, Plant
+from simcore.numerics.integration import discretise, discretise_noise, linear_step
+from simcore.numerics.matrices import apply
+
+_REMEMBERED_INTERVALS = 4096
+
+
+@dataclass(frozen=True)
+class _Discrete:
+    transition: Array
+    input: Array
+    offset: Array | None
+    noise: Array | None
+
+
+class LinearPlant(Plant):
+    """dx/dt = A x + B u + c + w, where w is white with a spectral density matrix.
+
+    Set `a`, and where they apply `b`, `offset` and `noise_density`. If the system depends on
+    parameters, override `system`; `a` then only shapes the noise, and may be left out.
+    """
+
+    a: Array | None = None
+    b: Array | None = None
+    offset: Array | None = None
+    noise_density: Array | None = None
+
+    def system(self, at: Conditions) -> tuple[Array, Array] | None:
+        """Return A (states, states, columns) and B u + c (states, columns); None if constant."""
+        return None
+
+    def derivative(self, state: Array, at: Conditions) -> Array:
+        if (varying := self.system(at)) is not None:
+            return apply(varying[0], state) + varying[1]
+        a, b, offset = self._matrices()
+        return a @ state + b @ at.inputs + offset
+
+    def step(self, state: Array, at: Conditions, interval: float) -> Array:
+        if (varying := self.system(at)) is not None:
+            return linear_step(varying[0], varying[1], state, interval)
+        discrete = self._discrete(interval)
+        moved = discrete.transition @ state
+        if self.inputs:
+            moved += discrete.input @ at.inputs
+        if discrete.offset is not None:
+            moved += discrete.offset
+        return moved
+
+    def step_jacobian(self, state: Array, at: Conditions, interval: float) -> Array | None:
+        return self._discrete(interval).transition if self.system(at) is None else None
+
+    def process_noise(self, state: Array, at: Conditions, interval: float) -> Array | None:
+        return self._discrete(interval).noise
+
+    def _matrices(self) -> tuple[Array, Array, Array]:
+        size = len(self.states)
+        return (
+            np.zeros((size, size)) if self.a is None else self.a,
+            np.zeros((size, len(self.inputs))) if self.b is None else self.b,
+            np.zeros((size, 1)) if self.offset is None else self.offset.reshape(size, 1),
+        )
+
+    def _discrete(self, interval: float) -> _Discrete:
+        memory: dict[float, _Discrete] = vars(self).setdefault("_memory", {})
+        if interval not in memory:
+            if len(memory) >= _REMEMBERED_INTERVALS:
+                memory.clear()
+            a, b, offset = self._matrices()
+            transition, forced = discretise(a, np.hstack([b, offset]), interval)
+            density = np.diag([float(variable.drift) ** 2 for variable in self.states])
+            if self.noise_density is not None:
+                density = density + self.noise_density
+            memory[interval] = _Discrete(
+                transition,
+                forced[:, :-1].copy(),
+                forced[:, -1:].copy() if offset.any() else None,
+                discretise_noise(a, density, interval) if density.any() else None,
+            )
+        return memory[interval]

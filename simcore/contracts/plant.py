@@ -1,0 +1,167 @@
+"""Dynamics: the true world of a loop, or the nominal description inside a model."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.variable import Variable, angle_rows, column, names_of
+from simcore.errors import InputError, check_shape, suggest
+from simcore.numerics.angles import wrap_rows
+from simcore.numerics.integration import runge_kutta
+
+
+@dataclass(frozen=True, slots=True)
+class Conditions:
+    """All that acts on a plant besides its state. `at["mass"]` is a parameter or an input."""
+
+    time: float
+    inputs: Array
+    parameters: Signals
+    input_names: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> Array:
+        if name in self.parameters:
+            return self.parameters[name]
+        if name in self.input_names:
+            return self.inputs[self.input_names.index(name)]  # type: ignore[no-any-return]
+        known = [*self.parameters, *self.input_names]
+        raise InputError(f'the plant has no input or parameter "{name}"; {suggest(name, known)}')
+
+    def moved_to(self, time: float) -> "Conditions":
+        return Conditions(time, self.inputs, self.parameters, self.input_names)
+
+
+class Plant:
+    """Declare the variables and write `derivative`; everything else has a default.
+
+    States are (states, columns), inputs (inputs, columns) and each parameter (columns,). Columns
+    are runs, or trial points of a filter, so a plant keeps nothing between calls and never
+    changes its arguments. A matrix may be returned without the last axis if all columns share it.
+    """
+
+    states: tuple[Variable, ...] = ()
+    inputs: tuple[Variable, ...] = ()
+    parameters: tuple[Variable, ...] = ()
+    outputs: tuple[Variable, ...] = ()
+    modes: Mapping[str, Mapping[str, float]] = {}
+    """Named operating points or hypotheses, each a set of parameter values."""
+    max_step: float = 0.02
+    """The longest Runge-Kutta step, in seconds."""
+
+    def derivative(self, state: Array, at: Conditions) -> Array:
+        """Return the rate of change of the state."""
+        raise NotImplementedError(f"{type(self).__name__} has no continuous-time derivative")
+
+    def step(self, state: Array, at: Conditions, interval: float) -> Array:
+        """Return the state after `interval` seconds with held inputs and no noise."""
+
+        def slope(point: Array, time: float) -> Array:
+            rate = self.derivative(point, at.moved_to(time))
+            return check_shape(rate, point.shape, self, "derivative")
+
+        return runge_kutta(slope, state, at.time, interval, self.max_step)
+
+    def step_jacobian(self, state: Array, at: Conditions, interval: float) -> Array | None:
+        """Return d step / d state, or None to have it found numerically."""
+        return None
+
+    def process_noise(self, state: Array, at: Conditions, interval: float) -> Array | None:
+        """Return the covariance that noise adds over `interval`; by default, each state's drift."""
+        if not any(variable.drift for variable in self.states):
+            return None
+        return np.diag([variable.drift**2 * interval for variable in self.states])
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        """Return every signal that `outputs` declares."""
+        return {}
+
+    def initial_state(self, at: Conditions) -> Array:
+        """Return the state at time zero, before its spread is added."""
+        return np.repeat(column(each.value for each in self.states), at.inputs.shape[1], axis=1)
+
+    def terminal(self, state: Array, at: Conditions) -> Array | None:
+        """Return a value, such as height, whose fall through zero ends the run."""
+        return None
+
+    def add(self, state: Array, change: Array) -> Array:
+        """Return the state moved by a small change. Override it for attitudes."""
+        return wrap_rows(state + change, self._angle_rows)
+
+    def subtract(self, state: Array, origin: Array) -> Array:
+        """Return the change that `add` needs to get from `origin` to `state`."""
+        return wrap_rows(state - origin, self._angle_rows)
+
+    def nominal(self) -> "Plant | None":
+        """Return what an estimator may know of this plant, or None if it holds a secret.
+
+        It is called on a fresh instance, never on the one that is flown.
+        """
+        return self
+
+    def nominal_conditions(self, columns: int = 1, time: float = 0.0) -> Conditions:
+        """Return the nominal inputs and parameters."""
+        inputs = np.repeat(column(each.value for each in self.inputs), columns, axis=1)
+        parameters = {each.name: np.full(columns, float(each.value)) for each in self.parameters}
+        return Conditions(time, inputs, parameters, names_of(self.inputs))
+
+    @cached_property
+    def _angle_rows(self) -> tuple[int, ...]:
+        return angle_rows(self.states)
+
+    @cached_property
+    def _state_rows(self) -> dict[str, int]:
+        return {variable.name: row for row, variable in enumerate(self.states)}
+
+
+class PlantSignals(Mapping[str, Array]):
+    """A plant's states, outputs, inputs and parameters by name. Outputs are computed on demand.
+
+    `others` adds signals from around the plant, and takes precedence over its inputs.
+    """
+
+    def __init__(self, plant: Plant, state: Array, at: Conditions, others: Signals) -> None:
+        self._plant, self._state, self._at, self._others = plant, state, at, others
+        self._outputs: Signals | None = None
+
+    def __getitem__(self, name: str) -> Array:
+        row = self._plant._state_rows.get(name)
+        if row is not None:
+            return self._state[row]  # type: ignore[no-any-return]
+        if name in self._others:
+            return self._others[name]
+        if name in self._at.parameters or name in self._at.input_names:
+            return self._at[name]
+        if self._outputs is None:
+            self._outputs = self._plant.output(self._state, self._at)
+        if name not in self._outputs and name in self:
+            raise InputError(f'{type(self._plant).__name__}.output did not return "{name}"')
+        return check_shape(self._outputs[name], self._state.shape[1:], self._plant, "output")
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self._plant._state_rows or name in self._names()
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names())
+
+    def __len__(self) -> int:
+        return len(self._names())
+
+    def _names(self) -> dict[str, None]:
+        plant = self._plant
+        own = names_of((*plant.states, *plant.outputs, *plant.inputs, *plant.parameters))
+        return dict.fromkeys((*own, *self._others))
+
+
+def as_stack(
+    matrix: Array, rows: int, columns: int, width: int, owner: object, method: str
+) -> Array:
+    """Return a component's matrix as (rows, columns, 1 or width), or name its wrong shape."""
+    if matrix.shape == (rows, columns):
+        return matrix[:, :, None]
+    if matrix.shape == (rows, columns, 1):
+        return matrix
+    return check_shape(matrix, (rows, columns, width), owner, method)

@@ -1,0 +1,1 @@
+"""Failures of sensors, actuators and plants, and when they act."""

@@ -1,0 +1,128 @@
+"""When a fault acts in each run."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.roles import Fault, FaultPoint, Target
+from simcore.contracts.variable import Variable, find
+from simcore.errors import InputError, check_shape
+from simcore.numerics.random import Random
+from simcore.options.checking import KeyedError, at_key
+from simcore.scenarios.schema import Condition, Distribution, FaultTable
+
+_TOLERANCE = 5e-10
+
+
+def draw(distribution: Distribution, variable: Variable, random: Random) -> Array:
+    """Return one value of `variable` for each run."""
+    given = {
+        key: variable.convert(value)
+        for key, value in distribution.model_dump(exclude_none=True).items()
+    }
+    if given.get("sigma", 0.0) < 0 or given.get("low", 0.0) > given.get("high", 0.0):
+        raise InputError("expected `sigma` of at least 0, and `low` no greater than `high`")
+    if "sigma" in given:
+        return given.get("mean", variable.value) + given["sigma"] * random.normal()
+    return given["low"] + (given["high"] - given["low"]) * random.uniform()
+
+
+def watch(
+    condition: Condition,
+    signals: Mapping[str, Variable],
+    getters: Mapping[str, Callable[[], Array]],
+) -> Callable[[], Mask]:
+    """Return a function that tells in which runs the condition holds now."""
+    variable = find(condition.signal, signals.values())
+    upper = np.inf if condition.above is None else variable.convert(condition.above)
+    lower = -np.inf if condition.below is None else variable.convert(condition.below)
+    get = getters[condition.signal]
+    return lambda: (get() > upper) | (get() < lower)
+
+
+class ScheduledFault:
+    """A fault with its timing. `rows` are its targets within the values at its point."""
+
+    def __init__(
+        self, fault: Fault, table: FaultTable, rows: Sequence[int], end: float, random: Random
+    ) -> None:
+        self._fault, self._table, self._rows = fault, table, list(rows)
+        self._condition: Callable[[], Mask] | None = None
+        if isinstance(table.onset, Distribution):
+            with at_key("onset"):
+                earliest = draw(table.onset, Variable("onset", "s"), random.child("onset"))
+        else:
+            earliest = np.full(len(random), table.onset)
+        if not isinstance(table.onset, Distribution) and table.onset >= end:
+            raise KeyedError("onset", f"the fault cannot act: the scenario ends at {end:g} s")
+        if table.every is not None and not (table.duration and table.duration < table.every):
+            raise KeyedError("every", "an intermittent fault needs a shorter `duration`")
+        self._earliest = np.maximum(earliest, 0.0)
+        self.onset = np.full(len(random), np.inf)
+        self.active = np.zeros(len(random), dtype=bool)
+        self._elapsed, self._time = np.zeros(len(random)), 0.0
+
+    def wait_for(self, condition: Callable[[], Mask]) -> None:
+        self._condition = condition
+
+    def switching_times(self) -> list[float]:
+        """Return the first start and end, where all runs share them."""
+        table = self._table
+        if isinstance(table.onset, Distribution):
+            return []
+        return [table.onset, table.onset + (table.duration or 0.0)]
+
+    def advance(self, time: float) -> None:
+        due = np.isinf(self.onset) & (self._earliest <= time + _TOLERANCE)
+        if due.any():
+            if self._condition is None:
+                self.onset = np.where(due, self._earliest, self.onset)
+            else:
+                self.onset = np.where(due & self._condition(), time, self.onset)
+        self.active = np.isfinite(self.onset)
+        self._time, self._elapsed = time, np.maximum(time - self.onset, 0.0)
+        if self._table.duration is not None:
+            phase = (self._elapsed + _TOLERANCE) % (self._table.every or np.inf)
+            self.active &= phase < self._table.duration
+
+    def act(self, values: Array) -> Array:
+        healthy = values[self._rows]
+        faulty = self._fault.apply(healthy, self.active, self._elapsed, self._time)
+        check_shape(faulty, healthy.shape, self._fault, "apply")
+        values = values.copy()
+        values[self._rows] = np.where(self.active, faulty, healthy)
+        return values
+
+
+def act(faults: Sequence[ScheduledFault], values: Array) -> Array:
+    for fault in faults:
+        values = fault.act(values)
+    return values
+
+
+def locate(
+    path: str,
+    points: Sequence[FaultPoint],
+    groups: Mapping[str, Sequence[Variable]],
+    modes: Mapping[str, Mapping[str, float]],
+) -> tuple[str, list[int], Target]:
+    """Return the group, rows and target of a path such as "sensors.radar.range".
+
+    `groups` has the variables under "plant", "actuators" and each "sensors.NAME".
+    """
+    places = {}
+    for group, variables in groups.items():
+        if variables:
+            places[group] = (group, list(range(len(variables))))
+        places |= {f"{group}.{each.name}": (group, [row]) for row, each in enumerate(variables)}
+    find(path, [Variable(name) for name in places], "fault target")
+    group, rows = places[path]
+    fitting = {
+        "plant": ("parameter",),
+        "actuators": ("command", "rate_limit", "position", "effect"),
+    }
+    point = next((each for each in points if each in fitting.get(group, ("reading",))), None)
+    if point is None:
+        raise InputError(f'this fault acts on: {", ".join(points)}; it cannot act on "{path}"')
+    return group, rows, Target(tuple(groups[group][row] for row in rows), point, modes)

@@ -1,0 +1,212 @@
+"""Building the parts of a loop from a scenario, and refusing what cannot work."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from simcore.contracts.roles import Actuator
+from simcore.contracts.variable import Variable, find
+from simcore.errors import InputError, suggest
+from simcore.faults.schedule import ScheduledFault, locate
+from simcore.kernel.clock import exact_period
+from simcore.kernel.feed import Feed
+from simcore.kernel.instrument import Instrument
+from simcore.kernel.lifting import LiftedController
+from simcore.kernel.status import Status
+from simcore.kernel.world import World
+from simcore.modelling.plant_model import SensorModel
+from simcore.numerics.random import Random
+from simcore.options.checking import KeyedError, at_key
+from simcore.options.construction import construct
+from simcore.registry.registry import registry
+from simcore.scenarios.builder import Builder, with_preset
+from simcore.scenarios.models import ModelSource, build_plant
+from simcore.scenarios.scenario import Scenario
+from simcore.scenarios.schema import ActuatorTable, SensorTable, Timed
+
+MOST_EVENTS = 50_000_000
+
+
+class _Oracle:
+    def __init__(self, world: World, faults: dict[str, ScheduledFault]) -> None:
+        self._world, self._faults = world, faults
+
+    @property
+    def truth(self) -> Any:
+        return self._world.truth
+
+    @property
+    def fault_onsets(self) -> Any:
+        return {name: fault.onset for name, fault in self._faults.items()}
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Oracle":
+        return self
+
+
+class Assembly:
+    """The components of one loop for one batch of runs."""
+
+    def __init__(
+        self, scenario: Scenario, indices: Sequence[int], plugins: Iterable[str | Path] = ()
+    ) -> None:
+        spec = self.specification = scenario.specification
+        self.runs, self.status = len(indices), Status(indices)
+        self._random = random = Random(spec.seed, indices)
+        self.builder = Builder(registry(plugins), random, scenario.folders, spec.estimators)
+        if not (spec.controller.rate or spec.controller.period):
+            raise KeyedError("controller.rate", "this key is required")
+        self.period = exact_period(spec.controller.rate, spec.controller.period, Fraction(1))
+        self.plant_period = exact_period(spec.plant.rate, None, self.period)
+        self.estimator_period = self.period_of(spec.estimator)
+
+        with at_key("plant"):
+            plant = build_plant(self.builder, spec.plant)
+        inputs = {each.name: each for each in plant.inputs}
+        free = [Variable(name) for name in spec.actuators if name not in inputs]
+        actuators = [self._actuator(each) for each in (*plant.inputs, *free)]
+        self.commands = tuple(each.variable for each in actuators)
+        self.world = World(plant, actuators, spec.dispersions, random.child("plant"), self.status)
+        own = (*plant.states, *plant.outputs, *plant.parameters, *self.commands)
+        # Only names and units: the values could tell a sensor or a model about the truth.
+        self.true_signals = {v.name: Variable(v.name, v.unit, angle=v.angle) for v in own}
+        self.instruments = {name: self._instrument(name, t) for name, t in spec.sensors.items()}
+        self._refuse_too_many_events()
+        self.faults = self._faults()
+        self.oracle = _Oracle(self.world, self.faults)
+
+        sensors = {
+            name: SensorModel(self._sensor(each.table), each.assumed_sigma)
+            for name, each in self.instruments.items()
+        }
+        source = ModelSource(self.builder, spec.plant, sensors, actuators, float(self.plant_period))
+        with at_key("model"):
+            self.model = source.model(spec.model)
+        self.feed = self._feed()
+        self.reference = None
+        if spec.reference is not None:
+            with at_key("reference"):
+                self.reference = self.builder.component(
+                    "references",
+                    spec.reference,
+                    signals=self.true_signals,
+                    random=random.child("reference"),
+                )
+        with at_key("controller"):
+            self.controller = self._controller()
+            for name in self.controller.commands:
+                find(name, self.commands, "plant input or actuator")
+        for each in free:
+            if each.name not in self.controller.commands:
+                hint = suggest(each.name, [*inputs, *self.controller.commands])
+                raise KeyedError(f"actuators.{each.name}", f"nothing drives or feels it; {hint}")
+
+    def period_of(self, table: Timed) -> Fraction:
+        return exact_period(table.rate, table.period, self.period)
+
+    def _actuator(self, variable: Variable) -> Actuator:
+        table = self.specification.actuators.get(variable.name, ActuatorTable())
+        with at_key(f"actuators.{variable.name}"):
+            return self.builder.component("actuators", table, target=variable)  # type: ignore[no-any-return]
+
+    def _sensor(self, table: SensorTable) -> Any:
+        return self.builder.component("sensors", table, signals=self.true_signals)
+
+    def _instrument(self, name: str, table: SensorTable) -> Instrument:
+        with at_key(f"sensors.{name}"):
+            if "." in name:
+                raise InputError("a sensor's name cannot contain a dot")
+            sensor = self._sensor(table)
+            for need in (*sensor.needs, *sensor.watches):
+                find(need, self.true_signals.values(), "plant signal")
+            random = self._random.child(f"sensors.{name}")
+            return Instrument(sensor, table, self.period_of(table), random)
+
+    def _refuse_too_many_events(self) -> None:
+        periods = [self.period, self.plant_period, self.estimator_period]
+        periods += [each.period for each in self.instruments.values()]
+        shortest, duration = float(min(periods)), self.specification.duration
+        if shortest < 1e-9 or sum(duration / float(each) for each in periods) > MOST_EVENTS:
+            raise KeyedError(
+                "duration",
+                f"{duration:g} s with periods down to {shortest:g} s is over the limit of "
+                f"{MOST_EVENTS:,} events",
+            )
+
+    def _faults(self) -> dict[str, ScheduledFault]:
+        plant = self.world.plant
+        groups = {"plant": plant.parameters, "actuators": self.commands}
+        groups |= {
+            f"sensors.{name}": each.sensor.channels for name, each in self.instruments.items()
+        }
+        faults = {}
+        for name, table in self.specification.faults.items():
+            with at_key(f"faults.{name}"):
+                points = getattr(self.builder.factory("faults", table.kind), "points", ())
+                with at_key("target"):
+                    group, rows, target = locate(table.target, points, groups, plant.modes)
+                    if target.point == "rate_limit" and any(
+                        self.world.actuators[row].instant for row in rows
+                    ):
+                        raise InputError("give this actuator a `lag` or `rate_limit` to lower")
+                random = self._random.child(f"faults.{name}")
+                fault = self.builder.component("faults", table, target=target, random=random)
+                end = self.specification.duration
+                faults[name] = ScheduledFault(fault, table, rows, end, random)
+            if target.point == "reading":
+                self.instruments[group.removeprefix("sensors.")].faults.append(faults[name])
+            else:
+                self.world.faults[target.point].append(faults[name])
+        return faults
+
+    def _feed(self) -> Feed:
+        spec = self.specification
+        services = {"oracle": self.oracle, "period": float(self.estimator_period)}
+        builder = replace(self.builder, services=services)
+        with at_key("estimator"):
+            estimator = builder.estimator(spec.estimator.kind, self.model, **spec.estimator.options)
+        detector = None
+        if spec.detector is not None:
+            with at_key("detector"):
+                detector = builder.component(
+                    "detectors",
+                    spec.detector,
+                    model=self.model,
+                    runs=self.runs,
+                    builder=builder,
+                    **services,
+                )
+        ages = [
+            each.table.latency + each.table.jitter * float(each.period)
+            for name, each in self.instruments.items()
+            if name in self.model.sensors and spec.estimator.late == "rewind"
+        ]
+        horizon = max(ages) + 1e-6 if any(ages) else 0.0
+        return Feed(estimator, detector, self.model, spec.model.known, horizon, self.status)
+
+    def _controller(self) -> Any:
+        spec = self.specification
+        choice, options = with_preset(
+            spec.controller.kind, spec.controller.options, spec.controllers
+        )
+        factory = self.builder.factory("controllers", choice)
+        services = {
+            "period": float(self.period),
+            "signals": self.true_signals,
+            "builder": self.builder,
+            "oracle": self.oracle,
+        }
+
+        def make(**own: Any) -> Any:
+            siblings, folders = list(Timed.model_fields), self.builder.folders
+            made = construct(factory, options, services | own, siblings=siblings, folders=folders)
+            for member in ("needs", "commands", "command"):
+                if not hasattr(made, member):
+                    raise InputError(f"{type(made).__name__} has no `{member}`")
+            return made
+
+        random = self._random.child("controller")
+        if getattr(factory, "batched", False):
+            return make(model=self.model, runs=self.runs, random=random)
+        return LiftedController(factory, make, self.model, random)

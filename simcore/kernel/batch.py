@@ -1,0 +1,89 @@
+"""Flying one batch of runs, and keeping a run that raises from harming its batch mates."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from simcore.arrays import Array, Indices
+from simcore.contracts.metric import Frame
+from simcore.errors import InputError
+from simcore.kernel.assembly import Assembly
+from simcore.kernel.history import History, Recorder
+from simcore.kernel.loop import Loop
+from simcore.kernel.status import Failure, describe
+from simcore.metrics.scorecard import MetricInfo, Scorecard
+from simcore.scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The outcome of some runs: one value per run and metric, and a few full histories."""
+
+    indices: Indices
+    values: Mapping[str, Array]
+    info: Mapping[str, MetricInfo]
+    failures: Sequence[Failure] = ()
+    histories: Mapping[int, History] = field(default_factory=dict)
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        info: dict[str, MetricInfo] = {}
+        for batch in batches:
+            info |= {k: v for k, v in batch.info.items() if v.freedom or k not in info}
+        indices = np.concatenate([batch.indices for batch in batches])
+        order = np.argsort(indices)
+        values = {
+            name: np.concatenate(
+                [each.values.get(name, np.full(len(each.indices), np.nan)) for each in batches]
+            )[order]
+            for name in info
+        }
+        failures = sorted((f for each in batches for f in each.failures), key=lambda f: f.run)
+        histories = {run: h for each in batches for run, h in each.histories.items()}
+        return cls(indices[order], values, info, failures, histories)
+
+
+def prepare(
+    scenario: Scenario, indices: Sequence[int], plugins: Iterable[str | Path] = ()
+) -> tuple[Loop, Scorecard]:
+    """Build a loop without flying it. Whatever is wrong with the scenario is raised here."""
+    with np.errstate(all="ignore"):
+        loop = Loop(Assembly(scenario, indices, plugins))
+        return loop, Scorecard(loop)
+
+
+def fly_batch(
+    scenario: Scenario,
+    indices: Sequence[int],
+    plugins: Sequence[str | Path] = (),
+    keep: Sequence[int] = (),
+) -> Batch:
+    """Fly the runs `indices`, with histories for those in `keep`.
+
+    A batch that raises is halved and flown again until the runs at fault stand alone.
+    """
+    loop, scorecard = prepare(scenario, indices, plugins)
+    status = loop.parts.status
+    recorder = Recorder(loop, {run: i for i, run in enumerate(indices) if run in keep})
+
+    def record(frame: Frame) -> None:
+        scorecard.observe(frame)
+        if keep:
+            recorder.record(frame, scorecard.traces)
+
+    with np.errstate(all="ignore"):  # a diverging run is caught by its values, not by a warning
+        try:
+            loop.fly(record)
+        except InputError:
+            raise
+        except Exception as error:
+            if len(indices) > 1:
+                half = len(indices) // 2
+                halves = (indices[:half], indices[half:])
+                return Batch.joined([fly_batch(scenario, each, plugins, keep) for each in halves])
+            status.fail_one(0, describe(error))
+        values = scorecard.results()
+    failures = list(status.failures.values())
+    return Batch(np.array(indices), values, scorecard.info(), failures, recorder.histories())

@@ -1,0 +1,161 @@
+"""Everything that reaches the estimator, in order: steps, readings and alarms."""
+
+from collections import ChainMap
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.roles import Alarm, Detector
+from simcore.contracts.variable import angle_rows
+from simcore.errors import InputError, check_shape
+from simcore.kernel.clock import SECOND
+from simcore.kernel.rewind import Rewind
+from simcore.kernel.status import Status
+from simcore.modelling.model import Model
+from simcore.numerics.angles import wrap_rows
+
+
+class Feed:
+    """Queues what happens between the estimator's ticks, and works it off at each tick.
+
+    `horizon` is the age up to which late readings are rewound; at 0 they are dropped and counted.
+    """
+
+    def __init__(
+        self,
+        estimator: Any,
+        detector: Detector | None,
+        model: Model,
+        known: Mapping[str, str],
+        horizon: float,
+        status: Status,
+    ) -> None:
+        self._label = getattr(estimator, "label", type(estimator).__name__)
+        self._errors: Mapping[int, str] = getattr(estimator, "errors", {})
+        self._estimator = Rewind(estimator, horizon, sparse=True) if horizon else estimator
+        self._detector, self._model, self._status = detector, model, status
+        self._sources = [source.split(".", 1) for source in known.values()]
+        self._rewinds, self._now = bool(horizon), 0
+        self._queue: list[Step | Reading | None] = []
+        start = model.nominal_step(0.0, model.runs)
+        self.command, self.known = start.command, start.known
+        self._known_before = self.known
+        self.dropped = np.zeros(model.runs)
+        self.alarm_time = np.full(model.runs, np.inf)
+        self.updates: list[tuple[Reading, Innovation | None]] = []
+        self.alarms: list[Alarm] = []
+        self.derives = False
+
+    def take_known(self, sensor: str, channels: tuple[str, ...], values: Array) -> bool:
+        """Hold the latest value of each known signal that `sensor` supplies."""
+        rows = [(row, name) for row, (each, name) in enumerate(self._sources) if each == sensor]
+        if rows:
+            self.known = self.known.copy()
+            for row, name in rows:
+                fresh = values[channels.index(name)]
+                self.known[row] = np.where(np.isnan(fresh), self.known[row], fresh)
+        return bool(rows)
+
+    def close_step(self, now: int) -> None:
+        """End the step under way. Known signals enter as the mean of their two end values."""
+        if now > self._now:
+            known = self.known
+            if known is not self._known_before:
+                change = wrap_rows(known - self._known_before, angle_rows(self._model.known))
+                known = known - 0.5 * change
+            interval = (now - self._now) / SECOND
+            self._queue.append(Step(self._now / SECOND, interval, self.command, known))
+        self._now, self._known_before = now, self.known
+
+    def expect_late(self, now: int) -> None:
+        if self._rewinds:
+            self.close_step(now)
+            self._queue.append(None)
+
+    def deliver(self, reading: Reading, now: int) -> None:
+        if reading.time < now / SECOND and not self._rewinds:
+            self.dropped = self.dropped + reading.present.any(axis=0)
+            return
+        self.close_step(now)
+        self._queue.append(reading)
+
+    def estimate(self, now: int) -> Estimate:
+        self.close_step(now)
+        self._status.component = "estimator"
+        estimate = None
+        for item in self._queue:
+            if item is None:
+                self._estimator.mark()
+            elif isinstance(item, Step):
+                self._estimator.predict(item)
+                estimate = None
+            else:
+                self._estimator.update(item)
+                estimate = self._report()
+                self.updates.append((item, estimate.innovation))
+                if self._detector is not None and self._detect(self._detector, item, estimate):
+                    estimate = None
+        self._queue.clear()
+        estimate = estimate or self._report()
+        for column, cause in self._errors.items():
+            if self._status.live[column]:
+                self._status.fail_one(column, cause)
+        self._status.require_finite(estimate.mean, "the estimate")
+        if estimate.covariance is not None:
+            self._check_variances(np.einsum("iir->ir", estimate.covariance))
+        return self._completed(estimate)
+
+    def _check_variances(self, variances: Array) -> None:
+        if not variances.min(initial=0.0) >= 0.0:
+            floor = -1e-9 * np.abs(variances).max(axis=0) - 1e-20
+            bad: Mask = ~(variances >= floor).all(axis=0)
+            self._status.fail(bad, "diverged: the covariance is no longer positive")
+
+    def _detect(self, detector: Detector, reading: Reading, estimate: Estimate) -> bool:
+        self._status.component = "detector"
+        alarm = detector.observe(reading, estimate)
+        self._status.component = "estimator"
+        if alarm is None or not alarm.raised.any():
+            return False
+        self.alarms.append(alarm)
+        self.alarm_time = np.minimum(self.alarm_time, np.where(alarm.raised, alarm.time, np.inf))
+        if hasattr(self._estimator, "restart"):
+            self._estimator.restart(alarm.raised)
+        return True
+
+    def _report(self) -> Estimate:
+        given = self._estimator.estimate()
+        if not isinstance(given, Estimate):
+            found = type(given).__name__
+            raise InputError(f"{self._label}.estimate returned a {found}; expected an Estimate")
+        names, runs = given.names or self._model.names, self._model.runs
+        check_shape(given.mean, (len(names), runs), self._label, "estimate().mean")
+        if given.covariance is not None:
+            shape = (len(names), len(names), runs)
+            check_shape(given.covariance, shape, self._label, "estimate().covariance")
+        return replace(given, names=names, time=self._now / SECOND)
+
+    def _completed(self, estimate: Estimate) -> Estimate:
+        """Add the alarm, the known signals and the model's outputs to what can be looked up."""
+        sources: list[Any] = [estimate.extras]
+        if self._detector is not None:
+            sources.append({"alarm_time": self.alarm_time})
+        model = self._model
+        if self.derives:
+            nominal = [np.full(model.runs, each.value) for each in model.states]
+            state = np.array(
+                [
+                    estimate[name] if name in estimate else value
+                    for name, value in zip(model.names, nominal, strict=True)
+                ]
+            )
+            signals = model.signals(state, Step(estimate.time, 0.0, self.command, self.known))
+            sources.append(signals)
+        if len(sources) > 1:
+            estimate.extras = ChainMap(*sources)
+        return estimate

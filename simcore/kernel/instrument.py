@@ -1,0 +1,77 @@
+"""A sensor together with its errors."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.sensor import Sensor
+from simcore.contracts.variable import Variable, angle_rows, names_of, per_variable
+from simcore.errors import check_shape
+from simcore.faults.schedule import ScheduledFault, act
+from simcore.numerics.angles import wrap_rows
+from simcore.numerics.random import Random
+from simcore.options.checking import at_key
+from simcore.scenarios.schema import SensorTable
+
+
+class Instrument:
+    """reading = quantised((1 + scale error) ideal + bias + noise), then faults and dropouts."""
+
+    def __init__(self, sensor: Sensor, table: SensorTable, period: Fraction, random: Random):
+        self.sensor, self.table, self.period = sensor, table, period
+        self.channels = names_of(sensor.channels)
+        self.faults: list[ScheduledFault] = []
+        self._angles = angle_rows(sensor.channels)
+        self._random = {
+            name: random.child(name) for name in ("noise", "drift", "detect", "dropout", "jitter")
+        }
+        density = self._option("density", seconds=0.5)
+        self._sigma = np.sqrt(self._option("sigma") ** 2 + density**2 / float(period))
+        self._drift = self._option("drift") * float(period) ** 0.5
+        self._quantum = self._option("quantum")
+        with at_key("scale_error"):
+            plain = [Variable(each.name) for each in sensor.channels]
+            self._gain = 1.0 + per_variable(table.scale_error, plain)[:, None]
+        self._drifts, self._quantised = bool(self._drift.any()), bool(self._quantum.any())
+        scatter = self._option("bias_sigma") * random.child("bias").normal(len(self.channels))
+        self.bias = self._option("bias", signed=True) + scatter
+        self._plain = not (self._drifts or self.bias.any() or table.scale_error)
+        self.values = self.ideal = np.full_like(self.bias, np.nan)
+
+    @property
+    def assumed_sigma(self) -> Array:
+        """The white error that a model should expect: noise and rounding."""
+        return np.sqrt(self._sigma**2 + self._quantum**2 / 12.0)[:, 0]
+
+    def sample(self, truth: Signals) -> Array:
+        size, random = len(self.channels), self._random
+        ideal = check_shape(self.sensor.measure(truth), self.bias.shape, self.sensor, "measure")
+        values = ideal if self._plain else self._gain * ideal + self.bias
+        values = values + self._sigma * random["noise"].normal(size)
+        if self._drifts:
+            self.bias = self.bias + self._drift * random["drift"].normal(size)
+        if self._quantised:
+            rounded = self._quantum * np.rint(values / self._quantum)
+            values = np.where(self._quantum > 0.0, rounded, values)
+        values = wrap_rows(act(self.faults, values), self._angles)
+        values = self.sensor.detect(values, ideal, truth, random["detect"])
+        if self.table.dropout:
+            values = np.where(random["dropout"].uniform() < self.table.dropout, np.nan, values)
+        self.ideal, self.values = ideal, values
+        return values
+
+    def by_lateness(self, values: Array) -> list[Array]:
+        """Split a sample by the whole periods of jitter that each run waits for it."""
+        if not self.table.jitter:
+            return [values]
+        choices = self.table.jitter + 1
+        wait = np.floor(self._random["jitter"].uniform() * choices)
+        return [np.where(wait == periods, values, np.nan) for periods in range(choices)]
+
+    def _option(self, key: str, seconds: float = 0.0, signed: bool = False) -> Array:
+        with at_key(key):
+            given = getattr(self.table, key)
+            return per_variable(given, self.sensor.channels, seconds=seconds, signed=signed)[
+                :, None
+            ]

@@ -1,0 +1,222 @@
+"""Lifting one-run estimators and controllers over a batch, with one instance per run."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.variable import names_of
+from simcore.errors import InputError, Refusal, check_shape
+from simcore.kernel.status import describe
+from simcore.modelling.model import Model
+from simcore.modelling.one_run import OneRunModel
+from simcore.numerics.random import Random
+from simcore.options.construction import asks_for, name_of
+
+
+class Lifted:
+    """A run whose instance raises is set aside in `errors`, and gives NaN from then on."""
+
+    def __init__(self, factory: Any, make: Callable[..., Any], model: Model, random: Random):
+        self.label = name_of(factory)
+        self.errors: dict[int, str] = {}
+        prior, draws = model.prior(), asks_for(factory, "random")
+        self.instances = [
+            make(
+                model=OneRunModel(model, run, prior),
+                random=random.generator(run) if draws else None,
+            )
+            for run in range(model.runs)
+        ]
+
+    def _each(self, call: Callable[[int, Any], Any]) -> list[Any]:
+        results: list[Any] = []
+        for run, instance in enumerate(self.instances):
+            try:
+                results.append(_FAILED if run in self.errors else call(run, instance))
+            except InputError:
+                raise
+            except Exception as error:
+                self.errors[run] = describe(error)
+                results.append(_FAILED)
+        return results
+
+    def _stack(self, values: Sequence[Any], shape: tuple[int, ...], method: str) -> Array:
+        stacked = np.full((len(values), *shape), np.nan)
+        for run, value in enumerate(values):
+            if value is not None and value is not _FAILED:
+                stacked[run] = check_shape(np.asarray(value), shape, self.label, method)
+        return np.ascontiguousarray(np.moveaxis(stacked, 0, -1))
+
+
+_FAILED = object()
+
+
+class LiftedEstimator(Lifted):
+    def __init__(self, factory: Any, make: Callable[..., Any], model: Model, random: Random):
+        super().__init__(factory, make, model, random)
+        self._names = model.names
+        self._present: list[list[bool]] = []
+
+    def predict(self, step: Step) -> None:
+        command, known = step.command.T.copy(), step.known.T.copy()
+        time, interval = step.time, step.interval
+        self._each(lambda run, each: each.predict(Step(time, interval, command[run], known[run])))
+
+    def update(self, reading: Reading) -> None:
+        values, command, known = (
+            each.T.copy() for each in (reading.values, reading.command, reading.known)
+        )
+        self._present = reading.present.T.tolist()
+
+        def update(run: int, instance: Any) -> None:
+            present, channels, own = self._present[run], reading.channels, values[run]
+            if not all(present):
+                channels = tuple(name for name, has in zip(channels, present, strict=True) if has)
+                own = own[present]
+            if channels:
+                instance.update(
+                    Reading(reading.sensor, reading.time, channels, own, command[run], known[run])
+                )
+
+        self._each(update)
+
+    def estimate(self) -> Estimate:
+        reports = self._each(lambda _, each: each.estimate())
+        for report in reports:
+            if report is not _FAILED and not isinstance(report, Estimate):
+                found = type(report).__name__
+                raise InputError(f"{self.label}.estimate returned a {found}; expected an Estimate")
+        first = next((each for each in reports if each is not _FAILED), Estimate(np.zeros(0)))
+        names = tuple(first.names) or self._names
+        size, modes = len(names), len(first.mode_names)
+
+        def gather(field: str, *shape: int) -> Array:
+            values = [getattr(each, field, None) for each in reports]
+            return self._stack(values, shape, f"estimate().{field}")
+
+        return Estimate(
+            gather("mean", size),
+            None if first.covariance is None else gather("covariance", size, size),
+            self._innovation([getattr(each, "innovation", None) for each in reports]),
+            names,
+            first.mode_names,
+            None if first.mode_weights is None else gather("mode_weights", modes),
+            None if first.mode_means is None else gather("mode_means", size, modes),
+            {
+                name: self._stack(
+                    [getattr(each, "extras", {}).get(name) for each in reports], (), "estimate"
+                )
+                for name in first.extras
+            },
+        )
+
+    def log_likelihood(self) -> Array:
+        self._require("log_likelihood")
+        values = self._stack(
+            self._each(lambda _, each: each.log_likelihood()), (), "log_likelihood"
+        )
+        return np.where(np.any(self._present, axis=1), values, 0.0)
+
+    def reset(self, mean: Array, covariance: Array) -> None:
+        self._require("reset")
+        self._each(lambda run, each: each.reset(mean[:, run].copy(), covariance[:, :, run].copy()))
+
+    def restart(self, alarmed: Any) -> None:
+        if hasattr(self.instances[0], "restart"):
+            self._each(lambda run, each: each.restart(True) if alarmed[run] else None)
+
+    def snapshot(self) -> Any:
+        if hasattr(self.instances[0], "snapshot"):
+            return self._each(lambda _, each: each.snapshot())
+        return copy.deepcopy(self.instances)
+
+    def restore(self, snapshot: Any) -> None:
+        if hasattr(self.instances[0], "snapshot"):
+            self._each(lambda run, each: each.restore(snapshot[run]))
+        else:
+            self.instances = copy.deepcopy(snapshot)
+
+    def _require(self, method: str) -> None:
+        if not hasattr(self.instances[0], method):
+            raise Refusal(f"{self.label} cannot be a bank's member: it has no `{method}` method")
+
+    def _innovation(self, reports: Sequence[Innovation | None]) -> Innovation | None:
+        if not self._present or all(each is None for each in reports):
+            return None
+        size, runs = len(self._present[0]), len(reports)
+        values, covariance = np.full((size, runs), np.nan), np.zeros((size, size, runs))
+        rejected = np.zeros(runs, dtype=bool)
+        for run, (each, present) in enumerate(zip(reports, self._present, strict=True)):
+            count = sum(present)
+            if each is None or not count:
+                continue
+            method = "estimate().innovation"
+            rows: Any = slice(None) if count == size else np.flatnonzero(present)
+            block: Any = (rows, rows) if count == size else np.ix_(rows, rows)
+            values[rows, run] = check_shape(each.values, (count,), self.label, method)
+            covariance[:, :, run][block] = check_shape(
+                each.covariance, (count, count), self.label, method
+            )
+            rejected[run] = bool(each.rejected)
+        return Innovation(values, covariance, rejected)
+
+
+class _OneRun(Mapping[str, Array]):
+    def __init__(self, signals: Signals, run: int) -> None:
+        self._signals, self._run = signals, run
+
+    def __getitem__(self, name: str) -> Array:
+        return self._signals[name][self._run]  # type: ignore[no-any-return]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._signals)
+
+    def __len__(self) -> int:
+        return len(self._signals)
+
+
+class LiftedController(Lifted):
+    def __init__(self, factory: Any, make: Callable[..., Any], model: Model, random: Random):
+        super().__init__(factory, make, model, random)
+        first = self.instances[0]
+        self.needs, self.commands = first.needs, first.commands
+        self.reports = getattr(first, "reports", ())
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        names = (*self.commands, *names_of(self.reports))
+
+        def command(run: int, instance: Any) -> list[Any]:
+            def own(array: Array | None) -> Any:
+                return None if array is None else array[..., run]
+
+            single = Estimate(
+                own(estimate.mean),
+                own(estimate.covariance),
+                None,
+                estimate.names,
+                estimate.mode_names,
+                own(estimate.mode_weights),
+                own(estimate.mode_means),
+                _OneRun(estimate.extras, run),
+                estimate.time,
+            )
+            return issued(
+                instance.command(single, _OneRun(reference, run), time), names, self.label
+            )
+
+        return dict(
+            zip(names, self._stack(self._each(command), (len(names),), "command"), strict=True)
+        )
+
+
+def issued(table: Any, names: Sequence[str], label: str) -> list[Any]:
+    """Return the named entries of what a controller returned."""
+    for name in names:
+        if not isinstance(table, Mapping) or name not in table:
+            raise InputError(f'{label}.command must return a table with the entry "{name}"')
+    return [table[name] for name in names]

@@ -1,0 +1,51 @@
+"""Which runs of a batch are still flying, and why the others failed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run that diverged, raised or met an abort condition."""
+
+    run: int
+    time: float
+    component: str
+    cause: str
+
+
+class Status:
+    def __init__(self, indices: Sequence[int]) -> None:
+        self._indices = indices
+        self.live: Mask = np.ones(len(indices), dtype=bool)
+        self.all_live, self.any_live = True, True
+        self.failures: dict[int, Failure] = {}
+        self.time = 0.0
+        self.component = "set-up"
+
+    def end(self, runs: Mask) -> None:
+        self.live = self.live & ~runs
+        self.all_live, self.any_live = bool(self.live.all()), bool(self.live.any())
+
+    def fail(self, runs: Mask, cause: str) -> None:
+        """Record the present component's failure in those of `runs` that are still flying."""
+        for column in np.flatnonzero(runs & self.live).tolist():
+            run = int(self._indices[column])
+            self.failures[column] = Failure(run, self.time, self.component, cause)
+        self.end(runs)
+
+    def fail_one(self, column: int, cause: str) -> None:
+        self.fail(np.arange(len(self.live)) == column, cause)
+
+    def require_finite(self, values: Array, what: str) -> None:
+        if not np.isfinite(values.sum()):
+            finite = np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)
+            self.fail(~finite, f"diverged: {what} is not finite")
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,1 @@
+"""Scores that accumulate during a run."""

@@ -1,0 +1,113 @@
+"""The metrics of a loop: the standard ones from [score], and those under [metrics]."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array
+from simcore.contracts.metric import Frame, Metric, Worse
+from simcore.contracts.variable import find
+from simcore.kernel.loop import Loop
+from simcore.options.checking import KeyedError, at_key, check
+from simcore.options.units import to_si
+from simcore.scenarios.schema import MetricTable
+
+_TOLERANCE = 5e-10
+
+
+@dataclass(frozen=True)
+class MetricInfo:
+    """How to read a metric. A `share` is 0 or 1 in each run."""
+
+    unit: str = ""
+    worse: Worse = "higher"
+    freedom: float = 0.0
+    share: bool = False
+
+
+@dataclass(frozen=True)
+class _Entry:
+    metric: Metric
+    start: float
+    end: float
+    above: float | None
+
+
+class Scorecard:
+    def __init__(self, loop: Loop) -> None:
+        parts, spec = loop.parts, loop.parts.specification
+        self._status = parts.status
+        self._entries: dict[str, _Entry] = {}
+        standard = {name: check(MetricTable, table) for name, table in _standard(loop).items()}
+        for name, table in (standard | spec.metrics).items():
+            with at_key(f"metrics.{name}" if name in spec.metrics else "score"):
+                start, end = table.window or spec.score.window or (0.0, spec.duration)
+                if start > min(end, spec.duration):
+                    raise KeyedError(
+                        "window", f"{start:g} to {end:g} s is no part of 0 to {spec.duration:g} s"
+                    )
+                metric = parts.builder.component(
+                    "metrics",
+                    table,
+                    signals=loop.signals,
+                    runs=parts.runs,
+                    model=parts.model,
+                    period=float(parts.period),
+                    oracle=parts.oracle,
+                )
+                above = None if table.above is None else to_si(table.above, metric.unit)
+            self._entries[name] = _Entry(metric, start - _TOLERANCE, end + _TOLERANCE, above)
+
+    def observe(self, frame: Frame) -> None:
+        for entry in self._entries.values():
+            if entry.start <= frame.time <= entry.end:
+                entry.metric.observe(frame, self._status.live)
+
+    def traces(self) -> dict[str, Array]:
+        return {k: v for each in self._entries.values() for k, v in each.metric.traces().items()}
+
+    def results(self) -> dict[str, Array]:
+        """Return each metric's value per run. A failed run has none."""
+        results = {}
+        for name, entry in self._entries.items():
+            values = np.array(entry.metric.result(), dtype=float)
+            if entry.above is not None:
+                values = np.where(np.isnan(values), np.nan, values > entry.above)
+            values[list(self._status.failures)] = np.nan
+            results[name] = values
+        return results
+
+    def info(self) -> dict[str, MetricInfo]:
+        return {
+            name: MetricInfo(each.metric.unit, each.metric.worse, each.metric.freedom)
+            if each.above is None
+            else MetricInfo(share=True)
+            for name, each in self._entries.items()
+        }
+
+
+def _standard(loop: Loop) -> dict[str, dict[str, Any]]:
+    parts = loop.parts
+    score, tables = parts.specification.score, {}
+    if score.tracking:
+        against = score.against or [f"reference.{name}" for name in score.tracking]
+        tables["tracking_rmse"] = {"kind": "rms", "of": score.tracking, "against": against}
+        tables["peak_error"] = {"kind": "peak", "of": score.tracking, "against": against}
+    with at_key("score.estimation"):
+        for name in score.estimation:
+            find(name, parts.true_signals.values(), "true signal")
+    estimated = [f"estimate.{name}" for name in score.estimation]
+    if estimated and all(name in loop.signals for name in estimated):
+        tables["estimation_rmse"] = {"kind": "rms", "of": estimated, "against": score.estimation}
+    driven = [each for each in parts.commands if each.name in parts.controller.commands]
+    if driven:
+        alike = [f"command.{each.name}" for each in driven if each.unit == driven[0].unit]
+        tables["control_effort"] = {"kind": "rms", "of": alike}
+        flags = [f"saturated.{each.name}" for each in driven]
+        tables["time_saturated"] = {"kind": "time-active", "of": flags}
+    tables["anees"] = {"kind": "nees", **({"of": score.consistency} if score.consistency else {})}
+    tables["anis"] = {"kind": "nis"}
+    if parts.specification.estimator.late == "drop":
+        tables["dropped_readings"] = {"kind": "final", "of": ["dropped_readings"]}
+    return tables

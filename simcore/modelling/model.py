@@ -1,0 +1,157 @@
+"""The model: all that an estimator or controller may know of the loop."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.plant import Plant
+from simcore.contracts.variable import Variable, angle_rows, column, names_of
+from simcore.numerics.angles import wrap_rows
+from simcore.numerics.differences import jacobian, tile
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """x+ = transition x + input u + offset over one interval, near `state` and `command`."""
+
+    transition: Array
+    input: Array
+    offset: Array
+    state: Array
+    command: Array
+
+
+class Model(ABC):
+    """Nominal dynamics and sensors over named states, for a batch of runs.
+
+    A `state` is (states, columns), where the columns are the runs, or several copies of them side
+    by side (sigma points, particles). Matrices are (rows, columns of the matrix, columns), with a
+    last axis of 1 if all columns share them. Treat what is returned as read-only.
+    """
+
+    name: str
+    runs: int
+    dynamics: Plant
+    """The nominal dynamics, whose states come first."""
+    states: tuple[Variable, ...]
+    unknowns: tuple[Variable, ...]
+    """The parameters to be estimated. They are the last of `states`."""
+    commands: tuple[Variable, ...]
+    known: tuple[Variable, ...]
+    sensors: Mapping[str, tuple[Variable, ...]]
+    """The channels of each sensor whose readings reach the estimator."""
+    modes: tuple["Model", ...] = ()
+    """Rival models, for a bank. Their states may differ, and are matched by name."""
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return names_of(self.states)
+
+    @abstractmethod
+    def prior(self) -> tuple[Array, Array]:
+        """Return a new initial mean (states, runs) and covariance (states, states, runs)."""
+
+    @abstractmethod
+    def transition(self, state: Array, step: Step) -> Array:
+        """Return the state at the end of `step`."""
+
+    @abstractmethod
+    def process_noise(self, state: Array, step: Step) -> Array:
+        """Return the covariance that `step` adds."""
+
+    @abstractmethod
+    def measure(self, state: Array, reading: Reading) -> Array:
+        """Return what the reading's sensor would show without errors."""
+
+    @abstractmethod
+    def measurement_noise(self, reading: Reading) -> Array:
+        """Return the covariance of the reading's errors."""
+
+    @abstractmethod
+    def signals(self, state: Array, moment: Step | Reading) -> Signals:
+        """Return the states and all that follows from them, by name."""
+
+    @abstractmethod
+    def add(self, state: Array, change: Array) -> Array:
+        """Return `state` moved by `change`, respecting angles and attitudes."""
+
+    @abstractmethod
+    def subtract(self, state: Array, origin: Array) -> Array:
+        """Return the change that leads from `origin` to `state`."""
+
+    @abstractmethod
+    def with_noise_scaled(self, factor: float) -> Self:
+        """Return this model with its process noise covariance multiplied by `factor`."""
+
+    def transition_jacobian(self, state: Array, step: Step) -> Array:
+        return jacobian(lambda x: self.transition(x, step), state, self.add, self.subtract)
+
+    def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
+        return jacobian(
+            lambda x: self.measure(x, reading),
+            state,
+            self.add,
+            lambda a, b: self.difference(reading, a, b),
+        )
+
+    def difference(self, reading: Reading, values: Array, origin: Array) -> Array:
+        """Return `values` minus `origin` for the reading's sensor, with angles wrapped."""
+        return wrap_rows(values - origin, self._channel_angles[reading.sensor])
+
+    def residual(self, reading: Reading, predicted: Array) -> Array:
+        """Return the reading minus a prediction of it, with angles wrapped."""
+        return self.difference(reading, tile(reading.values, predicted.shape[1]), predicted)
+
+    def constrain(self, state: Array) -> Array:
+        """Return `state` with the unknown parameters clipped to their bounds."""
+        return state if self._bounds is None else np.clip(state, *self._bounds)
+
+    def nominal_step(self, interval: float, columns: int = 1, time: float = 0.0) -> Step:
+        """Return a step with the commands and known signals at their nominal values."""
+        command = column(each.value for each in self.commands)
+        known = column(each.value for each in self.known)
+        return Step(time, interval, command, known).tiled(columns)
+
+    def nominal_reading(self, sensor: str, columns: int = 1, time: float = 0.0) -> Reading:
+        """Return a reading of zeros, with which to probe a sensor's measurement function."""
+        step = self.nominal_step(0.0, columns, time)
+        channels = names_of(self.sensors[sensor])
+        values = np.zeros((len(channels), columns))
+        return Reading(sensor, time, channels, values, step.command, step.known)
+
+    def linearise(self, interval: float, state: Array | None = None) -> Linearisation:
+        """Return plain matrices for one interval, near `state` (states,) or the nominal one."""
+        point = column(each.value for each in self.states) if state is None else state[:, None]
+        step = self.nominal_step(interval)
+
+        def driven(command: Array) -> Array:
+            width = command.shape[1]
+            varied = Step(step.time, interval, command, tile(step.known, width))
+            return self.transition(tile(point, width), varied)
+
+        transition = self.transition_jacobian(point, step)[:, :, 0].copy()
+        gain = np.zeros((len(point), 0))
+        if self.commands:
+            gain = jacobian(driven, step.command, subtract=self.subtract)[:, :, 0]
+        offset = self.transition(point, step) - transition @ point - gain @ step.command
+        return Linearisation(transition, gain, offset[:, 0], point[:, 0], step.command[:, 0])
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self  # it never changes, so a copied estimator can share it
+
+    @cached_property
+    def _channel_angles(self) -> dict[str, tuple[int, ...]]:
+        return {name: angle_rows(channels) for name, channels in self.sensors.items()}
+
+    @cached_property
+    def _bounds(self) -> tuple[Array, Array] | None:
+        free = [Variable("")] * (len(self.states) - len(self.unknowns))
+        lower = column(each.lower for each in (*free, *self.unknowns))
+        upper = column(each.upper for each in (*free, *self.unknowns))
+        return (lower, upper) if np.isfinite([lower, upper]).any() else None

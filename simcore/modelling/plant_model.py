@@ -1,0 +1,260 @@
+"""The model that a scenario assembles from nominal dynamics, actuators and sensors."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.plant import Conditions, Plant, PlantSignals, as_stack
+from simcore.contracts.roles import Actuator
+from simcore.contracts.sensor import Sensor
+from simcore.contracts.variable import Variable, angle_rows, column, names_of
+from simcore.errors import check_shape
+from simcore.modelling.model import Model
+from simcore.numerics.angles import wrap_rows
+from simcore.numerics.differences import tile
+from simcore.numerics.integration import pieces
+from simcore.numerics.random import Random
+
+
+@dataclass(frozen=True)
+class SensorModel:
+    """A sensor's geometry, and the standard deviation assumed for each channel."""
+
+    sensor: Sensor
+    sigma: Array
+
+
+class PlantModel(Model):
+    """States are those of the dynamics, then the lagging actuators, then the unknowns.
+
+    Each input of the dynamics is a known signal if one has its name, else the command of that
+    name through its actuator, else its nominal value. `drift` adds a random walk to named states.
+    With `scatter`, each run's prior mean is drawn from the prior. `actuator_step` is the longest
+    time over which a moving actuator is replaced by its mean position.
+    """
+
+    def __init__(
+        self,
+        dynamics: Plant,
+        sensors: Mapping[str, SensorModel],
+        *,
+        runs: int = 1,
+        name: str = "nominal",
+        actuators: Sequence[Actuator] = (),
+        commands: Sequence[Variable] | None = None,
+        known: Sequence[Variable] = (),
+        unknowns: Sequence[Variable] = (),
+        drift: Mapping[str, float] | None = None,
+        scatter: Random | None = None,
+        actuator_step: float = np.inf,
+    ) -> None:
+        self.name, self.runs, self.dynamics = name, runs, dynamics
+        self.commands = dynamics.inputs if commands is None else tuple(commands)
+        self.known, self.unknowns = tuple(known), tuple(unknowns)
+        self.sensors = {key: each.sensor.channels for key, each in sensors.items()}
+        self.sensor_models = dict(sensors)
+
+        self._input_names = names_of(dynamics.inputs)
+        self._command_rows = {each.name: row for row, each in enumerate(self.commands)}
+        self._known_rows = {each.name: row for row, each in enumerate(self.known)}
+        self._lagging = [
+            each
+            for each in actuators
+            if not each.instant
+            and each.variable.name in self._input_names
+            and each.variable.name not in self._known_rows
+        ]
+        self._actuator_step = actuator_step
+        self._size = len(dynamics.states)
+        appended = (*(each.variable for each in self._lagging), *self.unknowns)
+        self.states = (*dynamics.states, *appended)
+        self._appended = {each.name: self._size + row for row, each in enumerate(appended)}
+        self._appended_angles = angle_rows(appended)
+        self._plain_inputs = (
+            not (self._lagging or self.known)
+            and names_of(self.commands) == self._input_names
+            and not np.isfinite([(each.lower, each.upper) for each in self.commands]).any()
+        )
+
+        walk = {each.name: each.drift for each in self.unknowns} | dict(drift or {})
+        self._walk = np.diag([walk.get(state, 0.0) ** 2 for state in self.names])[:, :, None]
+        self._walks = bool(self._walk.any())
+        self._noise_scale = 1.0
+        self._reading_noise = {
+            key: np.diag(np.square(each.sigma))[:, :, None] for key, each in sensors.items()
+        }
+        self._nominal: dict[int, Conditions] = {}
+        self._analytic = {key: self._analytic_columns(each.sensor) for key, each in sensors.items()}
+        self._mean = np.repeat(column(each.value for each in self.states), runs, axis=1)
+        if scatter is not None:
+            errors = [each.sigma * scatter.child(each.name).normal() for each in self.states]
+            self._mean = self.constrain(self.add(self._mean, np.array(errors)))
+
+    def prior(self) -> tuple[Array, Array]:
+        covariance = np.diag([float(each.sigma) ** 2 for each in self.states])
+        return self._mean.copy(), np.repeat(covariance[:, :, None], self.runs, axis=2)
+
+    def transition(self, state: Array, step: Step) -> Array:
+        at = self.conditions(state, step)
+        own = state[: self._size]
+        if not self._lagging:
+            moved = self._advance(own, at, step.interval)
+            return np.concatenate([moved, state[self._size :]]) if self._appended else moved
+        width, result = state.shape[1], state.copy()
+        count = pieces(step.interval, self._actuator_step)
+        interval = step.interval / count
+        for index in range(count):
+            for actuator in self._lagging:
+                name = actuator.variable.name
+                row = self._appended[name]
+                command = tile(step.command[self._command_rows[name]], width)
+                result[row], at.inputs[self._input_names.index(name)] = actuator.advance(
+                    result[row], command, np.full(width, actuator.rate_limit), interval
+                )
+            own = self._advance(own, at.moved_to(step.time + index * interval), interval)
+        result[: self._size] = own
+        return result
+
+    def transition_jacobian(self, state: Array, step: Step) -> Array:
+        if not self._appended:
+            given = self.dynamics.step_jacobian(state, self.conditions(state, step), step.interval)
+            if given is not None:
+                return self._square(given, state, "step_jacobian")
+        return super().transition_jacobian(state, step)
+
+    def process_noise(self, state: Array, step: Step) -> Array:
+        at = self.conditions(state, step)
+        given = self.dynamics.process_noise(state[: self._size], at, step.interval)
+        if given is None:
+            noise = self._walk * step.interval
+        else:
+            noise = own = self._square(given, state, "process_noise")
+            if self._appended or self._walks:
+                noise = np.repeat(self._walk * step.interval, own.shape[2], axis=2)
+                noise[: self._size, : self._size] += own
+        return noise if self._noise_scale == 1.0 else noise * self._noise_scale
+
+    def measure(self, state: Array, reading: Reading) -> Array:
+        sensor = self.sensor_models[reading.sensor].sensor
+        values = sensor.measure(self.signals(state, reading))
+        return check_shape(values, (len(sensor.channels), state.shape[1]), sensor, "measure")
+
+    def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
+        sensor = self.sensor_models[reading.sensor].sensor
+        columns = self._analytic[reading.sensor]
+        given = None if columns is None else sensor.jacobian(self.signals(state, reading))
+        if columns is None or given is None:
+            return super().measurement_jacobian(state, reading)
+        given = as_stack(
+            given, len(sensor.channels), len(sensor.needs), state.shape[1], sensor, "jacobian"
+        )
+        sensitivity = np.zeros((len(given), len(state), given.shape[2]))
+        for need, row in columns:
+            sensitivity[:, row] = given[:, need]
+        return sensitivity
+
+    def measurement_noise(self, reading: Reading) -> Array:
+        return self._reading_noise[reading.sensor]
+
+    def signals(self, state: Array, moment: Step | Reading) -> Signals:
+        width = state.shape[1]
+        others = {name: tile(moment.known[row], width) for name, row in self._known_rows.items()}
+        for name, row in self._appended.items():
+            others[name] = state[row]
+        at = self.conditions(state, moment)
+        return PlantSignals(self.dynamics, state[: self._size], at, others)
+
+    def conditions(self, state: Array, moment: Step | Reading) -> Conditions:
+        """Return the inputs and parameters that the dynamics see."""
+        width = state.shape[1]
+        if width not in self._nominal:
+            self._nominal[width] = self.dynamics.nominal_conditions(width)
+        nominal = self._nominal[width]
+        parameters = nominal.parameters
+        if self.unknowns or self.known:
+            parameters = dict(parameters)
+            for name in parameters:
+                if name in self._appended:
+                    parameters[name] = state[self._appended[name]]
+                elif name in self._known_rows:
+                    parameters[name] = tile(moment.known[self._known_rows[name]], width)
+        if self._plain_inputs:
+            inputs = tile(moment.command, width)
+        else:
+            inputs = nominal.inputs.copy()
+            for row, name in enumerate(self._input_names):
+                if name in self._appended:
+                    inputs[row] = state[self._appended[name]]
+                elif name in self._known_rows:
+                    inputs[row] = tile(moment.known[self._known_rows[name]], width)
+                elif name in self._command_rows:
+                    limits = self.commands[self._command_rows[name]]
+                    command = moment.command[self._command_rows[name]]
+                    limited = np.minimum(np.maximum(command, limits.lower), limits.upper)
+                    inputs[row] = tile(limited, width)
+        return Conditions(moment.time, inputs, parameters, self._input_names)
+
+    def add(self, state: Array, change: Array) -> Array:
+        if not self._appended:
+            return self.dynamics.add(state, change)
+        size = self._size
+        rest = wrap_rows(state[size:] + change[size:], self._appended_angles)
+        return np.concatenate([self.dynamics.add(state[:size], change[:size]), rest])
+
+    def subtract(self, state: Array, origin: Array) -> Array:
+        if not self._appended:
+            return self.dynamics.subtract(state, origin)
+        size = self._size
+        rest = wrap_rows(state[size:] - origin[size:], self._appended_angles)
+        return np.concatenate([self.dynamics.subtract(state[:size], origin[:size]), rest])
+
+    def with_noise_scaled(self, factor: float) -> Self:
+        scaled = copy.copy(self)
+        scaled._noise_scale *= factor
+        return scaled
+
+    def with_prior(self, values: Mapping[str, float], sigmas: Mapping[str, float]) -> Self:
+        """Return this model with another prior for the named states."""
+        changed = copy.copy(self)
+        changed.states = tuple(
+            replace(
+                each,
+                value=values.get(each.name, each.value),
+                sigma=sigmas.get(each.name, each.sigma),
+            )
+            for each in self.states
+        )
+        changed._mean = self._mean.copy()
+        for name, value in values.items():
+            changed._mean[self.names.index(name)] = value
+        return changed
+
+    def _advance(self, state: Array, at: Conditions, interval: float) -> Array:
+        moved = self.dynamics.step(state, at, interval)
+        return check_shape(moved, state.shape, self.dynamics, "step")
+
+    def _square(self, matrix: Array, state: Array, method: str) -> Array:
+        return as_stack(matrix, self._size, self._size, state.shape[1], self.dynamics, method)
+
+    def _analytic_columns(self, sensor: Sensor) -> list[tuple[int, int]] | None:
+        """Pair the sensor's needs with states, if its own Jacobian is the whole chain rule."""
+        if any(need in names_of(self.dynamics.outputs) for need in sensor.needs):
+            return None
+        columns = [
+            (index, self.names.index(need))
+            for index, need in enumerate(sensor.needs)
+            if need in self.names
+        ]
+        if type(self.dynamics).add is not Plant.add:
+            # Under a composition of its own, a needed state must still move one for one.
+            size = len(self.states)
+            start = tile(column(each.value for each in self.states) + 0.1, size)
+            moved = (self.add(start, 1e-6 * np.eye(size)) - start) / 1e-6
+            if any(not np.allclose(moved[row], np.eye(size)[row], atol=1e-3) for _, row in columns):
+                return None
+        return columns

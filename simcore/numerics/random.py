@@ -1,0 +1,126 @@
+"""Random numbers keyed by seed, run index and component name.
+
+Each number is a hash (the SplitMix64 finaliser) of its run's key and a counter, so a run draws
+the same values alone, in any batch and on any worker. Normal values come from the ziggurat of
+Marsaglia and Tsang (2000).
+"""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Indices
+from simcore.numerics.compiled import kernel
+
+_TAIL = 3.6541528853610088
+_LAYER_AREA = 0.00492867323399
+_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _layer_edges() -> Array:
+    edges = [_LAYER_AREA / math.exp(-0.5 * _TAIL**2), _TAIL]
+    while len(edges) < 256:
+        height = _LAYER_AREA / edges[-1] + math.exp(-0.5 * edges[-1] ** 2)
+        edges.append(math.sqrt(-2.0 * math.log(height)))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
+
+
+class Random:
+    """One independent stream for each run of a batch. Every draw gains a last axis of runs."""
+
+    def __init__(self, seed: int, indices: Sequence[int] | Indices, name: str = "") -> None:
+        self._seed, self._name = seed, name
+        self._indices = np.asarray(indices, dtype=np.int64)
+        digest = hashlib.blake2b(f"{seed}/{name}".encode(), digest_size=8).digest()
+        base = np.uint64(int.from_bytes(digest, "little"))
+        self._keys = _run_keys(base, self._indices.astype(np.uint64))
+        self._counter = 0
+
+    def __len__(self) -> int:
+        return len(self._keys)
+
+    def child(self, name: str) -> "Random":
+        """Return an independent stream for the same runs."""
+        return Random(self._seed, self._indices, f"{self._name}/{name}")
+
+    def tiled(self, copies: int) -> "Random":
+        """Return streams for `copies` of the batch side by side; the copies draw alike."""
+        return Random(self._seed, np.tile(self._indices, copies), self._name)
+
+    def generator(self, column: int) -> np.random.Generator:
+        """Return a numpy generator for one run of the batch."""
+        return np.random.default_rng(int(self._keys[column]))
+
+    def normal(self, *shape: int) -> Array:
+        """Draw standard normal values of shape (*shape, runs)."""
+        return self._draw(shape, True)
+
+    def uniform(self, *shape: int) -> Array:
+        """Draw values of shape (*shape, runs), uniform between 0 and 1."""
+        return self._draw(shape, False)
+
+    def _draw(self, shape: tuple[int, ...], normal: bool) -> Array:
+        count = math.prod(shape)
+        values = _fill(self._keys, self._counter, count, normal, _EDGES)
+        self._counter += count
+        return values.reshape((*shape, len(self._keys)))
+
+
+@kernel
+def _mix(bits: Any) -> Any:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def _fraction(bits: Any) -> Any:
+    return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@kernel
+def _run_keys(base: Any, indices: Indices) -> Indices:
+    keys = np.empty(len(indices), dtype=np.uint64)
+    for r in range(len(indices)):
+        keys[r] = _mix(base + indices[r] * _STRIDE)
+    return keys
+
+
+@kernel
+def _fill(keys: Indices, first: int, count: int, normal: bool, edges: Array) -> Array:
+    out = np.empty((count, len(keys)))
+    for i in range(count):
+        salt = _mix(np.uint64(first + i + 1) * _STRIDE)
+        for r in range(len(keys)):
+            bits = _mix(keys[r] ^ salt)
+            if not normal:
+                out[i, r] = _fraction(bits)
+                continue
+            while True:
+                layer = np.int64(bits & np.uint64(255))
+                value = (2.0 * _fraction(bits) - 1.0) * edges[layer]
+                if abs(value) < edges[layer + 1]:
+                    break
+                bits = _mix(bits + _STRIDE)
+                if layer == 0:
+                    while True:
+                        excess = -math.log(_fraction(bits)) / _TAIL
+                        bits = _mix(bits + _STRIDE)
+                        if -2.0 * math.log(_fraction(bits)) > excess * excess:
+                            break
+                        bits = _mix(bits + _STRIDE)
+                    value = math.copysign(_TAIL + excess, value)
+                    break
+                low = math.exp(-0.5 * edges[layer] * edges[layer])
+                high = math.exp(-0.5 * edges[layer + 1] * edges[layer + 1])
+                if low + _fraction(bits) * (high - low) < math.exp(-0.5 * value * value):
+                    break
+                bits = _mix(bits + _STRIDE)
+            out[i, r] = value
+    return out

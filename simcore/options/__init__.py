@@ -1,0 +1,1 @@
+"""Checking what users write: units, options and their error messages."""

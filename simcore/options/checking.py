@@ -1,0 +1,91 @@
+"""Checked tables of options, with errors that name the key."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from simcore.errors import InputError, suggest
+
+
+class KeyedError(InputError):
+    """Bad input at a dotted key."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(key, problem)
+        self.key, self.problem = key, problem
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.problem}" if self.key else self.problem
+
+
+@contextmanager
+def at_key(key: str) -> Iterator[None]:
+    """Put `key` in front of any bad input that is reported inside the block."""
+    try:
+        yield
+    except KeyedError as error:
+        error.key = ".".join(part for part in (key, error.key) if part)
+        error.args = (error.key, error.problem)
+        raise
+    except InputError as error:
+        if type(error) is not InputError:
+            raise type(error)(f"{key}: {error}") from None
+        raise KeyedError(key, str(error)) from None
+
+
+class Options(BaseModel):
+    """A frozen table that refuses unknown keys and numbers that are not finite."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        protected_namespaces=(),
+        defer_build=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, data: Any) -> Any:
+        if isinstance(data, Mapping) and cls.model_config["extra"] == "forbid":
+            refuse_unknown(data, [field.alias or name for name, field in cls.model_fields.items()])
+        return data
+
+
+def refuse_unknown(table: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise KeyedError(str(key), f"unknown key; {suggest(str(key), known)}")
+
+
+Table = TypeVar("Table", bound=BaseModel)
+
+
+def check(table: type[Table], data: Any) -> Table:
+    """Return `data` as a `table`, or raise the most specific of its errors."""
+    try:
+        return table.model_validate(data)
+    except ValidationError as error:
+        problems = [_describe(detail, data) for detail in error.errors()]
+        raise max(problems, key=lambda problem: len(problem.key)) from None
+
+
+def _describe(detail: Mapping[str, Any], data: Any) -> KeyedError:
+    path = []
+    for part in detail["loc"]:  # parts that are not in the data name the members of a union
+        in_list = isinstance(data, list | tuple) and isinstance(part, int) and part < len(data)
+        if in_list or (isinstance(data, Mapping) and part in data):
+            path.append(str(part))
+            data = data[part]
+    cause = detail.get("ctx", {}).get("error")
+    if detail["type"] == "missing":
+        return KeyedError(".".join([*path, str(detail["loc"][-1])]), "this key is required")
+    if isinstance(cause, KeyedError):
+        return KeyedError(".".join([*path, cause.key]), cause.problem)
+    if cause is not None:
+        return KeyedError(".".join(path), str(cause))
+    wanted = detail["msg"].replace("Input should be", "expected", 1)
+    return KeyedError(".".join(path), f"{wanted}, found {repr(data)[:80]}")

@@ -1,0 +1,91 @@
+"""Building a component from its options. The constructor's signature is their declaration."""
+
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, create_model
+
+from simcore.errors import InputError
+from simcore.options.checking import Options, check, refuse_unknown
+
+SERVICES = ("model", "runs", "random", "period", "signals", "target", "builder", "oracle")
+"""Arguments that the loop supplies to a constructor which names them. They are not options."""
+
+Factory = Callable[..., Any]
+
+
+def name_of(factory: object) -> str:
+    return str(getattr(factory, "__qualname__", type(factory).__qualname__))
+
+
+@cache
+def _parameters(factory: Factory) -> Mapping[str, inspect.Parameter]:
+    try:
+        signature = inspect.signature(factory, eval_str=True)
+    except NameError:  # annotations that exist only for a type checker
+        signature = inspect.signature(factory)
+    return {
+        name: parameter
+        for name, parameter in signature.parameters.items()
+        if parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+    }
+
+
+def declared_options(factory: Factory) -> dict[str, inspect.Parameter]:
+    return {name: each for name, each in _parameters(factory).items() if name not in SERVICES}
+
+
+def asks_for(factory: Factory, service: str) -> bool:
+    return service in _parameters(factory)
+
+
+@cache
+def _table(factory: Factory) -> type[Options]:
+    fields: dict[str, Any] = {}
+    for name, parameter in declared_options(factory).items():
+        annotation = parameter.annotation
+        untyped = annotation is parameter.empty or isinstance(annotation, str)
+        default = ... if parameter.default is parameter.empty else None
+        fields[f"option_{name}"] = (Any if untyped else annotation, Field(default, alias=name))
+    return create_model("ComponentOptions", __base__=Options, **fields)
+
+
+def construct(
+    factory: Factory,
+    options: Mapping[str, Any],
+    services: Mapping[str, Any],
+    *,
+    siblings: Sequence[str] = (),
+    folders: Sequence[Path] = (),
+) -> Any:
+    """Check `options`, convert their units and call `factory` with them and its services.
+
+    `siblings` are other valid keys of the same table, offered as corrections. A relative path is
+    looked for in `folders` before the working folder.
+    """
+    refuse_unknown(options, [*declared_options(factory), *siblings])
+    arguments = {}
+    if options or any(each.default is each.empty for each in declared_options(factory).values()):
+        checked = check(_table(factory), dict(options))
+        arguments = {name: _locate(getattr(checked, f"option_{name}"), folders) for name in options}
+    for name in SERVICES:
+        if not asks_for(factory, name):
+            continue
+        if name == "oracle" and getattr(factory, "oracle", False) is not True:
+            raise InputError(f"{name_of(factory)} asks for the truth without `oracle = True`")
+        if name not in services:
+            offered = ", ".join(services) or "none"
+            raise InputError(f'{name_of(factory)} asks for "{name}"; on offer here: {offered}')
+        arguments[name] = services[name]
+    return factory(**arguments)
+
+
+def _locate(value: Any, folders: Sequence[Path]) -> Any:
+    if isinstance(value, Path):
+        return next((folder / value for folder in folders if (folder / value).exists()), value)
+    if type(value) in (list, tuple) and any(isinstance(item, Path) for item in value):
+        return type(value)(_locate(item, folders) for item in value)
+    return value

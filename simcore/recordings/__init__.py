@@ -1,0 +1,1 @@
+"""Reading recorded data, and running estimators over it."""

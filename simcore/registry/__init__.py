@@ -1,0 +1,1 @@
+"""Plugin hooks, and the registry that collects what they offer."""

@@ -1,0 +1,158 @@
+"""The standard plots of one recorded run."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simcore.arrays import Array
+from simcore.kernel.history import History
+
+if TYPE_CHECKING:
+    from simcore.results.result import Result
+
+_MOST_PANELS = 18
+
+
+def loop_figures(result: "Result", run: int | None = None) -> dict[str, Figure]:
+    """Return figures by title, for the run with this index or else the first recorded one."""
+    if not result.histories:
+        return {}
+    history = result.histories[min(result.histories) if run is None else run]
+    score = result.scenario.specification.score
+    against = score.against or [f"reference.{name}" for name in score.tracking]
+    figures = {
+        "Trajectory": _trajectory(history),
+        "Tracking": _lines(
+            history, [list(pair) for pair in zip(score.tracking, against, strict=True)]
+        ),
+        "Estimation errors": _errors(history),
+        "Commands": _lines(history, [[n, f"command.{n}"] for n in _under(history, "command.")]),
+        "Controller": _lines(
+            history, [[f"controller.{n}"] for n in _under(history, "controller.")]
+        ),
+        "Mode probabilities": _modes(history),
+        "Consistency": _consistency(history),
+    }
+    return {title: figure for title, figure in figures.items() if figure is not None}
+
+
+def _under(history: History, prefix: str) -> list[str]:
+    return [name.removeprefix(prefix) for name in history.signals if name.startswith(prefix)]
+
+
+def _text(label: str) -> str:
+    return label.replace("$", r"\$")
+
+
+def _shown(history: History, name: str) -> tuple[Array, str]:
+    """Return a signal and its unit, with radians as degrees."""
+    unit = history.units[name]
+    if unit.startswith("rad"):
+        return np.degrees(history[name]), unit.replace("rad", "deg", 1)
+    return history[name], unit
+
+
+def _panels(history: History, count: int) -> tuple[Figure, list[Axes]]:
+    columns = min(count, 3 if count != 4 else 2)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(10, 0.6 + 2.3 * rows), layout="constrained")
+    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+    for panel in panels:
+        panel.grid(alpha=0.3)
+        panel.set_xlabel("time (s)")
+        for name in _under(history, "fault."):
+            starts = history.time[np.diff(history[f"fault.{name}"], prepend=0.0) > 0]
+            for start in starts[:20]:
+                panel.axvline(start, color="tab:red", linestyle=":", linewidth=1)
+    return figure, panels
+
+
+def _lines(history: History, groups: Sequence[Sequence[str]]) -> Figure | None:
+    if not groups:
+        return None
+    figure, panels = _panels(history, len(groups[:_MOST_PANELS]))
+    for panel, names in zip(panels, groups, strict=False):
+        for name, style in zip(names, ("-", "--"), strict=False):
+            values, unit = _shown(history, name)
+            panel.plot(history.time, values, style, linewidth=1.2, label=_text(name))
+            panel.set_ylabel(_text(unit))
+        panel.legend(fontsize="small")
+    return figure
+
+
+def _trajectory(history: History) -> Figure | None:
+    if not {"east", "north"} <= set(history.signals):
+        return None
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    panel = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
+    for prefix, label, style in (
+        ("", "truth", "-"),
+        ("estimate.", "estimate", ":"),
+        ("reference.", "reference", "--"),
+    ):
+        if {f"{prefix}east", f"{prefix}north"} <= set(history.signals):
+            panel.plot(history[f"{prefix}east"], history[f"{prefix}north"], style, label=label)
+    panel.plot(history["east"][:1], history["north"][:1], "ko", label="start")
+    panel.set_aspect("equal", adjustable="datalim")
+    panel.grid(alpha=0.3)
+    panel.legend()
+    return figure
+
+
+def _errors(history: History) -> Figure | None:
+    names = [name for name in _under(history, "estimate.") if name in history.signals]
+    if not names:
+        return None
+    figure, panels = _panels(history, len(names[:_MOST_PANELS]))
+    for panel, name in zip(panels, names, strict=False):
+        (estimate, unit), (truth, _) = _shown(history, f"estimate.{name}"), _shown(history, name)
+        error = estimate - truth
+        if unit == "deg":
+            error = (error + 180.0) % 360.0 - 180.0
+        if f"sigma.{name}" in history.signals:
+            band = 3.0 * _shown(history, f"sigma.{name}")[0]
+            panel.fill_between(history.time, -band, band, alpha=0.2, label="3 sigma")
+        if f"bound.{name}" in history.signals:
+            bound = 3.0 * history[f"bound.{name}"] * (180 / np.pi if "deg" in unit else 1.0)
+            panel.plot(history.time, bound, "k--", linewidth=1, label="3 x Cramér-Rao bound")
+            panel.plot(history.time, -bound, "k--", linewidth=1)
+        panel.plot(history.time, error, linewidth=1, label="estimate - truth")
+        panel.set_ylabel(_text(f"{name} ({unit})" if unit else name))
+    panels[0].legend(fontsize="small")
+    return figure
+
+
+def _modes(history: History) -> Figure | None:
+    names = _under(history, "mode.")
+    if not names:
+        return None
+    figure, (panel,) = _panels(history, 1)
+    for name in names:
+        panel.plot(history.time, history[f"mode.{name}"], label=_text(name))
+    panel.set(ylabel="probability", ylim=(-0.05, 1.05))
+    panel.legend(fontsize="small", ncols=min(len(names), 6))
+    if "mode" in history.signals:
+        twin = panel.twinx()
+        twin.step(history.time, history["mode"], "k--", where="post", linewidth=1)
+        twin.set_ylabel("true mode (dashed)")
+    return figure
+
+
+def _consistency(history: History) -> Figure | None:
+    names = [n for n in ("nees", "nis") if np.isfinite(history.signals.get(n, np.nan)).any()]
+    if not names:
+        return None
+    figure, panels = _panels(history, len(names))
+    for panel, name in zip(panels, names, strict=True):
+        seen = np.isfinite(history[name])
+        time, values = history.time[seen], history[name][seen]
+        panel.plot(time, values, ".", markersize=2, label="each instant")
+        panel.plot(time, values.cumsum() / np.arange(1, len(time) + 1), label="mean so far")
+        panel.axhline(1.0, color="black", linewidth=1, label="expected")
+        panel.set_ylabel(f"{name.upper()} per degree of freedom")
+    panels[0].legend(fontsize="small")
+    return figure

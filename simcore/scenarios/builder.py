@@ -1,0 +1,74 @@
+"""Turning a scenario's tables into components."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from simcore.contracts.estimator import Estimator
+from simcore.errors import InputError
+from simcore.kernel.lifting import LiftedEstimator
+from simcore.modelling.model import Model
+from simcore.numerics.random import Random
+from simcore.options.construction import Factory, construct, name_of
+from simcore.registry.registry import Registry
+from simcore.scenarios.schema import Component
+
+
+@dataclass(frozen=True)
+class Builder:
+    """Builds components by name. An estimator asks for it to build estimators of its own."""
+
+    registry: Registry
+    random: Random
+    folders: Sequence[Path] = ()
+    presets: Mapping[str, Mapping[str, Any]] | None = None
+    services: Mapping[str, Any] | None = None
+
+    def factory(self, kind: str, choice: Any) -> Factory:
+        """Return the class for a name, or `choice` itself if it is one."""
+        found = self.registry.get(kind, choice) if isinstance(choice, str) else choice
+        if not callable(found):
+            raise InputError(f"expected the name or class of a {kind[:-1]}, found {choice!r}")
+        return found  # type: ignore[no-any-return]
+
+    def component(self, kind: str, table: Component, **services: Any) -> Any:
+        return construct(
+            self.factory(kind, table.kind),
+            table.options,
+            services,
+            siblings=list(type(table).model_fields),
+            folders=self.folders,
+        )
+
+    def estimator(self, choice: Any, model: Model, **options: Any) -> Estimator:
+        """Return a batched estimator from a name, a class or a table with a `kind`."""
+        if isinstance(choice, Mapping):
+            options = dict(choice) | options
+            choice = options.pop("kind", "ekf")
+        label = choice if isinstance(choice, str) else name_of(choice)
+        choice, options = with_preset(choice, options, self.presets or {})
+        factory = self.factory("estimators", choice)
+        copies = model.runs // len(self.random)
+        random = self.random.tiled(copies) if copies > 1 else self.random.child("estimator")
+        inner = replace(self, random=self.random.child("member"))
+        services = {**(self.services or {}), "builder": inner}
+
+        def make(**own: Any) -> Any:
+            made = construct(factory, options, services | own, folders=self.folders)
+            for method in ("predict", "update", "estimate"):
+                if not hasattr(made, method):
+                    raise InputError(f"{label} is not an estimator: it has no `{method}` method")
+            return made
+
+        if getattr(factory, "batched", False):
+            return make(model=model, runs=model.runs, random=random)  # type: ignore[no-any-return]
+        return LiftedEstimator(factory, make, model, random)
+
+
+def with_preset(
+    choice: Any, options: Mapping[str, Any], presets: Mapping[str, Mapping[str, Any]]
+) -> tuple[Any, dict[str, Any]]:
+    """Resolve a name that the scenario defines under [estimators] or [controllers]."""
+    preset = dict(presets.get(choice, {})) if isinstance(choice, str) else {}
+    return preset.pop("kind", choice), preset | dict(options)

@@ -1,0 +1,171 @@
+"""The tables of a scenario. Keys that are not listed here are options of the table's `kind`."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, model_validator
+
+from simcore.errors import InputError
+from simcore.options.checking import Options
+from simcore.options.units import Duration, Hertz, PerSignal, Probability, Quantity, Seconds, Unit
+
+FORMAT = 1
+Window = tuple[Seconds, Seconds]
+
+
+class Component(Options):
+    model_config = ConfigDict(extra="allow")
+
+    kind: Any
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})
+
+
+class Timed(Component):
+    rate: Hertz | None = None
+    period: Duration | None = None
+    phase: Seconds = 0.0
+    latency: Seconds = 0.0
+
+    @model_validator(mode="after")
+    def _one_timing(self) -> "Timed":
+        if self.rate and self.period:
+            raise InputError("give `rate` or `period`, not both")
+        return self
+
+
+class Dynamics(Component):
+    initial: dict[str, Quantity] = Field(default_factory=dict)
+    spread: dict[str, Quantity] = Field(default_factory=dict)
+    parameters: dict[str, Quantity] = Field(default_factory=dict)
+
+
+class PlantTable(Dynamics):
+    rate: Hertz | None = None
+
+
+class Unknown(Options):
+    sigma: Quantity
+    value: Quantity | None = None
+    drift: Quantity = 0.0
+    lower: Quantity | None = None
+    upper: Quantity | None = None
+
+
+class ModelTable(Dynamics):
+    kind: Any = None
+    unknown: dict[str, Unknown] = Field(default_factory=dict)
+    known: dict[str, str] = Field(default_factory=dict)
+    sensors: list[str] | None = None
+    sigma: dict[str, PerSignal] = Field(default_factory=dict)
+    drift: dict[str, Quantity] = Field(default_factory=dict)
+    noise_scale: Annotated[float, Field(ge=0), Unit("")] = 1.0
+    scatter: bool = False
+    modes: dict[str, dict[str, Any]] = Field(default_factory=dict)
+
+
+class SensorTable(Timed):
+    sigma: PerSignal | None = None
+    density: PerSignal | None = None
+    bias: PerSignal | None = None
+    bias_sigma: PerSignal | None = None
+    drift: PerSignal | None = None
+    scale_error: PerSignal | None = None
+    quantum: PerSignal | None = None
+    dropout: Probability = 0.0
+    jitter: Annotated[int, Field(ge=0, le=100)] = 0
+
+
+class ActuatorTable(Component):
+    kind: Any = "servo"
+
+
+class EstimatorTable(Timed):
+    kind: Any = "ekf"
+    late: Literal["rewind", "drop"] = "rewind"
+
+
+class Distribution(Options):
+    """Normal with `sigma` (around `mean` or the nominal value), or uniform from `low` to `high`."""
+
+    mean: Quantity | None = None
+    sigma: Quantity | None = None
+    low: Quantity | None = None
+    high: Quantity | None = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> "Distribution":
+        if self.model_fields_set not in ({"sigma"}, {"mean", "sigma"}, {"low", "high"}):
+            raise InputError("give `sigma` (and `mean`), or `low` and `high`")
+        return self
+
+
+class Condition(Options):
+    signal: str
+    above: Quantity | None = None
+    below: Quantity | None = None
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> "Condition":
+        if self.above is None and self.below is None:
+            raise InputError("give `above`, `below` or both")
+        return self
+
+
+class FaultTable(Component):
+    target: str
+    onset: Distribution | Seconds = 0.0
+    when: Condition | None = None
+    duration: Duration | None = None
+    every: Duration | None = None
+
+
+class Score(Options):
+    window: Window | None = None
+    tracking: list[str] = Field(default_factory=list)
+    against: list[str] | None = None
+    estimation: list[str] = Field(default_factory=list)
+    consistency: list[str] | None = None
+
+
+class MetricTable(Component):
+    window: Window | None = None
+    above: Quantity | None = None
+
+
+class Requirement(Options):
+    min: Quantity | None = None
+    max: Quantity | None = None
+    statistic: Literal["mean", "median", "p95", "max", "min"] = "mean"
+
+    @model_validator(mode="after")
+    def _has_limit(self) -> "Requirement":
+        if self.min is None and self.max is None:
+            raise InputError("give `min`, `max` or both")
+        return self
+
+
+class Specification(Options):
+    format: Literal[1] = 1
+    name: str = "scenario"
+    description: str = ""
+    duration: Duration
+    runs: Annotated[int, Field(ge=1, strict=True)] = 100
+    seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    plant: PlantTable
+    actuators: dict[str, ActuatorTable] = Field(default_factory=dict)
+    sensors: dict[str, SensorTable] = Field(default_factory=dict)
+    model: ModelTable = Field(default_factory=ModelTable)
+    estimator: EstimatorTable = Field(default_factory=EstimatorTable)
+    estimators: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    controller: Timed
+    controllers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    detector: Component | None = None
+    reference: Component | None = None
+    faults: dict[str, FaultTable] = Field(default_factory=dict)
+    dispersions: dict[str, Distribution] = Field(default_factory=dict)
+    abort: dict[str, Condition] = Field(default_factory=dict)
+    score: Score = Field(default_factory=Score)
+    metrics: dict[str, MetricTable] = Field(default_factory=dict)
+    requirements: dict[str, Requirement] = Field(default_factory=dict)

@@ -1,0 +1,64 @@
+"""Laying one nested table over another."""
+
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+from simcore.errors import InputError
+from simcore.scenarios import schema
+
+# What a table keeps when its kind changes; the old kind's options mean nothing to the new one.
+_KEPT = {
+    "plant": {"rate"},
+    "model": set(schema.ModelTable.model_fields),
+    "estimator": set(schema.EstimatorTable.model_fields),
+    "controller": set(schema.Timed.model_fields),
+    "sensors": set(schema.SensorTable.model_fields),
+    "faults": set(schema.FaultTable.model_fields),
+}
+_COMPONENTS = ("plant", "model", "estimator", "controller", "detector", "reference")
+_RIVALS = {"rate": "period", "period": "rate"}
+NONE = "none"
+
+
+def merge(base: Mapping[str, Any], changes: Mapping[str, Any], section: str = "") -> dict[str, Any]:
+    """Return `base` with `changes` laid over it. None or "none" removes a table."""
+    merged = dict(base)
+    if "kind" in changes and "kind" in base and changes["kind"] != base["kind"]:
+        merged = {key: value for key, value in base.items() if key in _KEPT.get(section, ())}
+    for key, value in changes.items():
+        old = merged.get(key)
+        if value is None or (isinstance(old, Mapping) and isinstance(value, str) and value == NONE):
+            merged.pop(key, None)
+            continue
+        if not section and key in _COMPONENTS and not isinstance(value, Mapping):
+            value = {"kind": value}
+        if isinstance(value, Mapping):
+            value = merge(old if isinstance(old, Mapping) else {}, value, section or key)
+        elif key in _RIVALS and _RIVALS[key] not in changes:
+            merged.pop(_RIVALS[key], None)
+        merged[key] = value
+    return merged
+
+
+def nest(key: str, value: Any) -> dict[str, Any]:
+    """Return "a.b" = 1 as {"a": {"b": 1}}. The rest of a dispersion's key names its target."""
+    parts = key.split(".")
+    if not all(parts):
+        raise InputError(f'"{key}" is not a dotted key')
+    if parts[0] == "dispersions" and len(parts) > 2:
+        parts[1:3] = [".".join(parts[1:3])]
+    for part in reversed(parts[1:]):
+        value = {part: value}
+    return {parts[0]: value}
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE. The value is read as TOML where it is, and otherwise stays a text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f'expected KEY=VALUE, found "{text}"')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return key.strip(), value.strip()

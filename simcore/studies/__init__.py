@@ -1,0 +1,1 @@
+"""Simulations of many runs, and the studies that are built from them."""
