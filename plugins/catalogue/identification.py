@@ -33,6 +33,11 @@ def simcore_sensors() -> Offers:
 
 
 @hookimpl
+def simcore_commands() -> Offers:
+    return {"identify": "simcore.cli.identify:identify"}
+
+
+@hookimpl
 def simcore_reproductions() -> Offers:
     return {
         "perkins/all": "plugins.reproductions.perkins:reproduce",

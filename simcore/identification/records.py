@@ -1,19 +1,20 @@
 """Identification from the named columns of a recording."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
-from simcore.arrays import Array
-from simcore.errors import InputError, suggest
+from simcore.errors import InputError
 from simcore.identification.arx import Identification, identify_arx
+from simcore.recordings.table import TIME_NAMES, read_table
 
 _JITTER = 0.1
 """The largest departure of a time step from the usual one, as a share of it."""
 
 
-def identify_columns(
-    columns: Mapping[str, Array],
+def identify(
+    path: str | Path,
     inputs: Sequence[str],
     output: str,
     orders: tuple[int, int, int],
@@ -22,18 +23,19 @@ def identify_columns(
     time: str | None = None,
     remove_means: bool = True,
 ) -> Identification:
-    """Fit an ARX model to the rows inside `window`.
+    """Fit an ARX model to the rows of a CSV file inside `window`.
 
-    `time` names the column of seconds, by default `t_s`. Without one, time counts rows from 0.
+    `time` names the time column, if it has an unusual name. Without one, time counts rows from 0.
     """
-    time = time or ("t_s" if "t_s" in columns else None)
-    names = [*inputs, output]
-    for name in [*names, time] if time else names:
-        if name not in columns:
-            raise InputError(f'there is no column "{name}"; {suggest(name, columns)}')
-        if names.count(name) > 1:
-            raise InputError(f'column "{name}" is given more than once')
-    clock = np.asarray(columns[time] if time else range(len(columns[output])), dtype=float)
+    table = read_table(path)
+    inputs = [inputs] if isinstance(inputs, str) else inputs
+    columns = {name: table.column(name) for name in (*inputs, output)}
+    headers = [table.find(name) for name in (*inputs, output)]
+    for header in headers:
+        if headers.count(header) > 1:
+            raise InputError(f'column "{header}" is given more than once')
+    time = time or table.find(*TIME_NAMES)
+    clock = table.time(time) if time else np.arange(len(table.rows), dtype=float)
     if not np.isfinite(clock).all():
         raise InputError(f'column "{time}" has a missing time')
     start, end = window or (-np.inf, np.inf)
@@ -48,8 +50,8 @@ def identify_columns(
             f"{clock[kept][uneven[0]]:g} s, where {usual:g} s is usual"
         )
     return identify_arx(
-        {name: np.asarray(columns[name])[kept] for name in inputs},
-        np.asarray(columns[output])[kept],
+        {name: columns[name][kept] for name in inputs},
+        columns[output][kept],
         orders,
         interval=float(steps.mean()) if time else None,
         remove_means=remove_means,
