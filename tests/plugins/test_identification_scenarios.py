@@ -55,3 +55,11 @@ def test_impossible_pairings_are_refused_by_name():
         simcore.run("manual-tracking", estimator="bearings-only", runs=1)
     with pytest.raises(simcore.InputError, match='did you mean "shown"'):
         simcore.run("manual-tracking", runs=1, settings={"estimator.inputs": ["shwon"]})
+
+
+@pytest.mark.parametrize(("fly_by", "peak"), [("MMP1", 10.91), ("MMP5", 4.16), ("MMP6", 19.53)])
+def test_each_fly_by_reaches_its_crossover_error(fly_by, peak):
+    settings = {"plant.fly_by": fly_by}
+    settings["dispersions"] = {"plant.operator_gain": {"low": 1, "high": 1}}
+    result = simcore.run("manual-tracking", runs=1, settings=settings)
+    assert 1e3 * result.metrics["peak_error"].mean == pytest.approx(peak, rel=0.02)
