@@ -112,5 +112,6 @@ def simcore_commands() -> Offers:
         "list": "simcore.cli.browse:list_components",
         "show": "simcore.cli.browse:show",
         "run": "simcore.cli.run:run",
+        "replay": "simcore.cli.replay:replay",
         "reproduce": "plugins.reproductions.command:reproduce_command",
     }

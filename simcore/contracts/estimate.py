@@ -1,13 +1,14 @@
 """What an estimator reports. Shapes are for a batch; a one-run estimator drops the run axis."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from simcore.arrays import Array, Indices, Mask
+from simcore.contracts.variable import Variable, column, names_of
 from simcore.errors import InputError, suggest
 from simcore.numerics.matrices import cholesky, diagonal, solve_lower
 
@@ -92,6 +93,16 @@ class Estimate:
     def vector(self, names: tuple[str, ...]) -> Array:
         """Return the named signals, stacked in that order."""
         return self.mean if names == self.names else np.array([self[name] for name in names])
+
+    def state(self, variables: Sequence[Variable]) -> Array:
+        """Return a batch's estimate of `variables`, with nominal values for those it lacks."""
+        if names_of(variables) == self.names:
+            return self.mean
+        state = np.repeat(column(each.value for each in variables), self.mean.shape[1], axis=1)
+        for row, each in enumerate(variables):
+            if each.name in self:
+                state[row] = self[each.name]
+        return state
 
     def sigma(self, name: str) -> Array:
         """Return the standard deviation of a state, or NaN if the estimator gives none."""

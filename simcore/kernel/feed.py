@@ -147,13 +147,7 @@ class Feed:
             sources.append({"alarm_time": self.alarm_time})
         model = self._model
         if self.derives:
-            nominal = [np.full(model.runs, each.value) for each in model.states]
-            state = np.array(
-                [
-                    estimate[name] if name in estimate else value
-                    for name, value in zip(model.names, nominal, strict=True)
-                ]
-            )
+            state = estimate.state(model.states)
             signals = model.signals(state, Step(estimate.time, 0.0, self.command, self.known))
             sources.append(signals)
         if len(sources) > 1:

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from simcore.arrays import Array, Mask
-from simcore.contracts.estimate import Estimate
 from simcore.contracts.metric import Frame, Metric
 from simcore.contracts.variable import Variable, find
 from simcore.modelling.model import Model
@@ -54,7 +53,7 @@ class Nees(_NormalisedSquare):
         estimate, model = frame.estimate, self._model
         if estimate.covariance is None or not set(self._of) <= set(estimate.names) or not self._of:
             return
-        mean = self._in_model_order(estimate)
+        mean = estimate.state(model.states)
         truth = np.array(
             [frame[n] if n in self._signals else mean[row] for row, n in enumerate(model.names)]
         )
@@ -67,17 +66,6 @@ class Nees(_NormalisedSquare):
         squared = np.square(solve_lower(factor, error[:, None])[:, 0]).sum(axis=0)
         self._add(squared, (diagonal(factor) != 0.0).sum(axis=0), counted)
         self.freedom = len(self._of)
-
-    def _in_model_order(self, estimate: Estimate) -> Array:
-        model = self._model
-        if estimate.names == model.names:
-            return estimate.mean
-        return np.array(
-            [
-                estimate[each.name] if each.name in estimate else np.full(model.runs, each.value)
-                for each in model.states
-            ]
-        )
 
 
 class Nis(_NormalisedSquare):

@@ -1,0 +1,114 @@
+"""An aircraft that flies a given path: a script of manoeuvres, or a recorded flight."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+
+from plants.motion import kinematic_states
+from simcore.arrays import Array, Signals
+from simcore.contracts.plant import Conditions, Plant
+from simcore.options.checking import Options, at_key
+from simcore.options.units import Duration, Metres, Positive, Radians, Unit
+from simcore.recordings.tracks import read_track
+
+_GRID = 0.02
+_MANOEUVRE_DENSITY = 0.3
+"""The white acceleration, in m^2/s^3, that the smoothing of a recorded flight allows."""
+
+
+class Leg(Options):
+    """A stretch of flight. A positive `turn_rate` turns left."""
+
+    duration: Duration
+    turn_rate: Annotated[float, Unit("rad/s")] = 0.0
+    acceleration: Annotated[float, Unit("m/s^2")] = 0.0
+    vertical_acceleration: Annotated[float, Unit("m/s^2")] = 0.0
+
+
+class Target(Plant):
+    """Flies its `legs` from `start`, and then straight on; or the recorded flight in `track`.
+
+    A track is cleared of outliers, smoothed by a cubic spline, and moved so that it begins at
+    the east and north of `start`. The run ends with it.
+    """
+
+    def __init__(
+        self,
+        start: tuple[Metres, Metres, Metres] = (0.0, 5000.0, 1000.0),
+        speed: Annotated[float, Positive, Unit("m/s")] = 100.0,
+        heading: Radians = 0.0,
+        legs: Sequence[Leg] = (),
+        track: Path | None = None,
+    ) -> None:
+        self._recorded = track is not None
+        if track is None:
+            self._splines, self._end = _scripted(speed, heading, legs)
+        else:
+            with at_key("track"):
+                self._splines, self._end = _smoothed(track)
+        self._shift = np.zeros((9, 1))
+        moved = 2 if self._recorded else 3
+        self._shift[:moved, 0] = start[:moved] - self._at(0.0)[:moved, 0]
+        variables = kinematic_states(3)
+        first = self._at(0.0)[:, 0].tolist()
+        self.states = tuple(replace(each, value=first[i]) for i, each in enumerate(variables[:6]))
+        self.outputs = variables[6:]
+
+    def step(self, state: Array, at: Conditions, interval: float) -> Array:
+        offset = state - self._at(at.time)[:6]
+        offset[:3] += interval * offset[3:]
+        return self._at(at.time + interval)[:6] + offset
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        values = np.repeat(self._at(at.time)[6:], state.shape[1], axis=1)
+        return {each.name: row for each, row in zip(self.outputs, values, strict=True)}
+
+    def terminal(self, state: Array, at: Conditions) -> Array | None:
+        return np.full(state.shape[1], self._end - at.time) if self._recorded else None
+
+    def nominal(self) -> None:
+        """The path is the truth, so a scenario has to name a motion model."""
+
+    def _at(self, time: float) -> Array:
+        """Return position, velocity and acceleration as a column."""
+        within = min(time, self._end)
+        values = np.array([each(within, order) for order in range(3) for each in self._splines])
+        if time > self._end:
+            values[:3] += (time - self._end) * values[3:6]
+            values[6:] = 0.0
+        return values[:, None] + self._shift
+
+
+def _scripted(speed: float, heading: float, legs: Sequence[Leg]) -> tuple[list[Any], float]:
+    from scipy.interpolate import make_interp_spline
+
+    legs = legs or [Leg(duration=1.0)]
+    ends = np.cumsum([0.0, *(leg.duration for leg in legs)])
+    time = np.linspace(0.0, ends[-1], max(2, min(round(ends[-1] / _GRID), 1_000_000) + 1))
+
+    def integral(field: str) -> Array:
+        gains = [getattr(leg, field) * leg.duration for leg in legs]
+        return np.interp(time, ends, np.cumsum([0.0, *gains]))  # type: ignore[no-any-return]
+
+    course, ground = heading - integral("turn_rate"), speed + integral("acceleration")
+    rates = ground * np.sin(course), ground * np.cos(course), integral("vertical_acceleration")
+    return [make_interp_spline(time, each, k=1).antiderivative() for each in rates], float(ends[-1])
+
+
+def _smoothed(path: Path) -> tuple[list[Any], float]:
+    from scipy.interpolate import make_smoothing_spline
+
+    track, splines = read_track(path), []
+    time = track.time - track.time[0]
+    for values, sigma in zip(track.position, track.noise(), strict=True):
+        seen = ~np.isnan(values)
+        weights = np.ones(seen.sum())
+        for _ in range(6):  # reweighting takes the pull out of outliers
+            stiffness = sigma**2 / _MANOEUVRE_DENSITY
+            spline = make_smoothing_spline(time[seen], values[seen], w=weights, lam=stiffness)
+            weights = 1.0 / (1.0 + ((values[seen] - spline(time[seen])) / (4.0 * sigma)) ** 2)
+        splines.append(spline)
+    return splines, float(time[-1])
