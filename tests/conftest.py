@@ -10,3 +10,48 @@ def reference_data():
     if not folder:
         pytest.skip("set SIMCORE_REFERENCE_DATA to the folder of outside reference data")
     return Path(folder)
+
+
+@pytest.fixture
+def cart():
+    """A cart on a line, held at zero by LQR on a position sensor."""
+    from simcore import Scenario
+
+    return Scenario(
+        duration=2.0,
+        runs=4,
+        plant={
+            "kind": "point-mass",
+            "axes": ["east"],
+            "noise": 0.2,
+            "spread": {"east": 1.0, "v_east": 0.5},
+        },
+        sensors={"fix": {"kind": "output", "of": ["east"], "sigma": 0.3}},
+        controller={"kind": "lqr", "rate": "10 Hz"},
+        score={"estimation": ["east"]},
+    )
+
+
+@pytest.fixture
+def model_of():
+    """Return a function that builds a scenario's model for some runs, and its builder."""
+    from simcore.kernel.assembly import Assembly
+
+    def build(scenario, runs=1):
+        parts = Assembly(scenario, range(runs))
+        return parts.model, parts.builder
+
+    return build
+
+
+@pytest.fixture
+def command(capsys):
+    """Return a function that runs the command line and gives its status, output and errors."""
+    from simcore.cli.main import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(each) for each in arguments])
+        return (stopped.value.code, *capsys.readouterr())
+
+    return call

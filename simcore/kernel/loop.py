@@ -37,6 +37,7 @@ class Loop:
         for row, actuator in enumerate(self._world.actuators):
             self._delays.setdefault(nanoseconds(actuator.delay), []).append(row)
         self._sampled: list[tuple[str, Array]] = []
+        self._over = False
 
         self.estimate = self._feed.estimate(0)
         self.signals: dict[str, Variable] = {}
@@ -65,7 +66,7 @@ class Loop:
         clock.every(
             parts.period, spec.controller.phase, Stage.RECORDING, partial(self._show, record)
         )
-        clock.run(nanoseconds(spec.duration), lambda: not self._status.any_live)
+        clock.run(nanoseconds(spec.duration), lambda: self._over)
 
     def _begin(self, now: int) -> None:
         self._status.time = now / SECOND
@@ -178,6 +179,7 @@ class Loop:
         status.component = "metrics"
         record(Frame(status.time, self.estimate, feed.updates, feed.alarms, self.getters))
         feed.updates, feed.alarms = [], []
+        self._over = not status.any_live
 
     def _name_signals(self) -> None:
         parts, world = self.parts, self._world

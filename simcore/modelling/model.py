@@ -132,7 +132,11 @@ class Model(ABC):
 
         def driven(command: Array) -> Array:
             width = command.shape[1]
-            varied = Step(step.time, interval, command, tile(step.known, width))
+            known = np.repeat(step.known, width, axis=1)
+            for row, name in enumerate(names_of(self.known)):
+                if name in names_of(self.commands):  # a measured input follows its command
+                    known[row] = command[names_of(self.commands).index(name)]
+            varied = Step(step.time, interval, command, known)
             return self.transition(tile(point, width), varied)
 
         transition = self.transition_jacobian(point, step)[:, :, 0].copy()

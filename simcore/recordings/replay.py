@@ -136,6 +136,8 @@ class _Screen:
         self.errors.append(float(np.hypot(*error[:2])))
         spread = np.hypot(np.concatenate([predicted.sigma(axis) for axis in _AXES]), self.sigma)
         for part, rows in _PARTS.items():
+            if np.isnan(error[rows]).any():
+                continue
             far = np.linalg.norm((error / spread)[rows]) > self._gate
             self._in_a_row[part] = self._in_a_row[part] + 1 if far else 0
             if far and self._in_a_row[part] <= _MOST_IN_A_ROW:

@@ -28,7 +28,7 @@ class Track:
     """Fixes in time order: `position` is east, north and up, (3, fixes), NaN where missing.
 
     `row_times` has the time of every row of the file, and `fix_rows` that of each fix's row.
-    `repeated` counts the rows that only repeated the fix before them.
+    `repeated` counts the rows that repeated the position before them.
     """
 
     time: Array
@@ -74,12 +74,18 @@ def read_track(path: str | Path, columns: Mapping[str, str] | None = None) -> Tr
     fresh = located[moved & (np.diff(time[located], prepend=-np.inf) > 0.0)]
     if len(fresh) < 5 or np.isnan(position[2, fresh]).all():
         raise InputError(f"{path}: expected at least 5 different fixes, and an altitude")
+    # A row that repeats its position may still bring a new altitude, as of the row's own time.
+    stale = np.setdiff1d(np.arange(len(time)), fresh)
+    climbed = stale[np.abs(np.diff(position[2], prepend=np.nan))[stale] > 0.0]
+    position[:2, climbed], time[climbed] = np.nan, row_times[climbed]
+    used = np.concatenate([fresh, climbed])
+    used = used[np.unique(time[used], return_index=True)[1]]
     repeated = len(located) - len(fresh)
-    return Track(time[fresh], position[:, fresh], np.unique(row_times), row_times[fresh], repeated)
+    return Track(time[used], position[:, used], np.unique(row_times), row_times[used], repeated)
 
 
 def _positions(table: Table, names: Mapping[str, str | None], order: Indices, local: bool) -> Array:
-    """Return east and north on the plane that touches the ellipsoid at the first fix, and height."""
+    """Return east and north on the ellipsoid's tangent plane at the first fix, and height."""
 
     def read(role: str, unit: str) -> Array:
         name = names[role]
