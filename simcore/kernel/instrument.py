@@ -37,17 +37,18 @@ class Instrument:
         scatter = self._option("bias_sigma") * random.child("bias").normal(len(self.channels))
         self.bias = self._option("bias", signed=True) + scatter
         self._plain = not (self._drifts or self.bias.any() or table.scale_error)
-        self.values = self.ideal = np.full_like(self.bias, np.nan)
+        self.values: Array = np.full_like(self.bias, np.nan)
+        self.ideal = self.values
 
     @property
     def assumed_sigma(self) -> Array:
         """The white error that a model should expect: noise and rounding."""
-        return np.sqrt(self._sigma**2 + self._quantum**2 / 12.0)[:, 0]
+        return np.hypot(self._sigma, self._quantum / 12.0**0.5).ravel()
 
     def sample(self, truth: Signals) -> Array:
         size, random = len(self.channels), self._random
         ideal = check_shape(self.sensor.measure(truth), self.bias.shape, self.sensor, "measure")
-        values = ideal if self._plain else self._gain * ideal + self.bias
+        values: Array = ideal if self._plain else self._gain * ideal + self.bias
         values = values + self._sigma * random["noise"].normal(size)
         if self._drifts:
             self.bias = self.bias + self._drift * random["drift"].normal(size)

@@ -44,7 +44,7 @@ class Status:
     def require_finite(self, values: Array, what: str) -> None:
         if not np.isfinite(values.sum()):
             finite = np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)
-            self.fail(~finite, f"diverged: {what} is not finite")
+            self.fail(~np.asarray(finite), f"diverged: {what} is not finite")
 
 
 def describe(error: BaseException) -> str:

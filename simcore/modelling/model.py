@@ -140,7 +140,7 @@ class Model(ABC):
             return self.transition(tile(point, width), varied)
 
         transition = self.transition_jacobian(point, step)[:, :, 0].copy()
-        gain = np.zeros((len(point), 0))
+        gain: Array = np.zeros((len(point), 0))
         if self.commands:
             gain = jacobian(driven, step.command, subtract=self.subtract)[:, :, 0]
         offset = self.transition(point, step) - transition @ point - gain @ step.command

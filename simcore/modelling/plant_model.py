@@ -131,7 +131,7 @@ class PlantModel(Model):
         at = self.conditions(state, step)
         given = self.dynamics.process_noise(state[: self._size], at, step.interval)
         if given is None:
-            noise = self._walk * step.interval
+            noise: Array = self._walk * step.interval
         else:
             noise = own = self._square(given, state, "process_noise")
             if self._appended or self._walks:

@@ -10,7 +10,8 @@ from simcore.arrays import Array
 
 def wrap(angle: Array) -> Array:
     """Return the same direction within -pi..pi. Angles already there keep every digit."""
-    return angle - math.tau * np.rint(angle * (1.0 / math.tau))
+    turns: Array = np.rint(angle * (1.0 / math.tau))
+    return angle - math.tau * turns
 
 
 def wrap_rows(values: Array, rows: Sequence[int]) -> Array:

@@ -74,7 +74,7 @@ def linear_step(a: Array, forcing: Array, state: Array, interval: float) -> Arra
     count = min(pieces(largest, 0.5), _MOST_PIECES)
     step = interval / count
     for _ in range(count):
-        term = step * (apply(a, state) + forcing)
+        term: Array = step * (apply(a, state) + forcing)
         state, bound = state + term, 1.0
         for order in range(2, _SERIES_TERMS + 1):
             bound *= largest / count / order

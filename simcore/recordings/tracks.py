@@ -61,7 +61,7 @@ def read_track(path: str | Path, columns: Mapping[str, str] | None = None) -> Tr
         refuse_unknown(given, list(_COLUMNS))
     names = {role: given.get(role) or table.find(*each) for role, each in _COLUMNS.items()}
     row_times = table.time(names["time"])
-    for row in np.flatnonzero(np.isnan(row_times)):
+    for row in np.flatnonzero(np.isnan(row_times)).tolist():
         raise InputError(f"{path}, line {table.rows[row][0]}: the time is missing")
     time = table.time(names["fix_time"]) if names["fix_time"] else row_times
     time = np.where(np.isnan(time), row_times, time)
