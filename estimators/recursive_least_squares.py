@@ -1,6 +1,7 @@
-"""On-line identification of an ARX model between named signals."""
+"""On-line identification of a linear model between named signals."""
 
 from collections import deque
+from typing import Literal
 
 import numpy as np
 
@@ -10,17 +11,22 @@ from simcore.contracts.estimate import Estimate
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.variable import names_of
 from simcore.errors import Refusal, suggest
+from simcore.identification.forms import continuous_second_order
 from simcore.modelling.model import Model
 from simcore.options.units import Seconds
 
 
 class RecursiveLeastSquares:
-    """Identify y(k) + a1 y(k-1) + ... = b1 u(k-d) + ... with a fading memory.
+    """Identify a linear model with a fading memory, in one of three forms.
 
-    `output` is a sensor channel, whose readings are the samples k; `inputs` are channels or
-    commands. `orders` is (past outputs, terms per input, delay d). Fading stops at `fade_until`
-    seconds. The estimate holds the latest readings by name, and `a1`.., `b1`.. (input by input)
-    and `fading_weight`.
+        arx:           y(k) + a1 y(k-1) + ... = b1 u(k-d) + ...
+        second-order:  y'' + damping y' + stiffness y = gain u
+        state-space:   y(k) = Φ y(k-1) + Γ u(k-1), as `phi1_1`.. and `gamma1_1`..
+
+    `output` is a sensor channel, whose readings are the samples k, or for the state-space form
+    several of one sensor; `inputs` are channels or commands. `orders` is the ARX form's (past
+    outputs, terms per input, delay d). Fading stops at `fade_until` seconds. The estimate holds
+    the latest readings by name, the coefficients and `fading_weight`.
     """
 
     batched = True
@@ -28,38 +34,45 @@ class RecursiveLeastSquares:
     def __init__(
         self,
         model: Model,
-        output: str = "",
+        output: str | tuple[str, ...] = (),
         inputs: tuple[str, ...] = (),
-        orders: tuple[int, int, int] = (2, 2, 1),
+        form: Literal["arx", "second-order", "state-space"] = "arx",
+        orders: tuple[int, int, int] | None = None,
         weight: float = 0.05,
         adaptive: bool = True,
         fade_until: Seconds | None = None,
     ) -> None:
         self._channels = tuple(name for each in model.sensors.values() for name in names_of(each))
         self._commands = names_of(model.commands)
-        self._output, self._inputs = output, inputs or self._commands
-        if output not in self._channels:
-            hint = suggest(output, self._channels)
-            raise Refusal(f'rls needs the sensor channel to explain as "output"; {hint}')
-        offered = (*self._channels, *self._commands)
-        for name in self._inputs:
-            if name not in offered:
-                raise Refusal(f'rls has no channel or command "{name}"; {suggest(name, offered)}')
-        self._past, self._terms, self._delay = orders
-        count = self._terms * len(self._inputs)
-        if min(orders) < 0 or self._past + count == 0:
+        self._outputs = (output,) if isinstance(output, str) else output
+        self._inputs, self._form = inputs or self._commands, form
+        self._check_signals(model)
+        if orders is not None and form != "arx":
+            raise Refusal(f'orders: the form "{form}" has its own')
+        fixed = {"arx": (2, 2, 1), "second-order": (2, 1, 1), "state-space": (1, 1, 1)}
+        self._past, self._terms, self._delay = orders or fixed[form]
+        size, count = len(self._outputs), self._terms * len(self._inputs)
+        if min(self._past, self._terms, self._delay) < 0 or self._past + count == 0:
             raise Refusal(f"orders: expected no negative entry and some term, found {orders}")
         self._coefficients = [f"a{i + 1}" for i in range(self._past)]
         self._coefficients += [f"b{i + 1}" for i in range(count)]
-        start = np.zeros((self._past + count, model.runs))
+        if form == "state-space":
+            self._coefficients = [
+                f"{matrix}{row + 1}_{column + 1}"
+                for row in range(size)
+                for matrix, columns in (("phi", size), ("gamma", count))
+                for column in range(columns)
+            ]
+        start = np.zeros((len(self._coefficients), model.runs))
         self._memory = FadingMemory(start, weight, adaptive=adaptive)
         self._fade_until = np.inf if fade_until is None else fade_until
         prior = dict(zip(model.names, model.prior()[0], strict=True))
         self._latest = {name: prior.get(name, np.zeros(model.runs)) for name in self._channels}
         self._fresh = dict(self._latest)
-        depth = max(self._past + 1, self._delay + self._terms)
-        unknown = np.full((1 + len(self._inputs), model.runs), np.nan)
-        self._history: deque[Array] = deque([unknown] * depth, maxlen=depth)
+        depth = max(self._past + 1, self._delay + self._terms, 2)
+        unknown = np.full((size + len(self._inputs), model.runs), np.nan)
+        self._history: deque[Array] = deque((unknown.copy() for _ in range(depth)), maxlen=depth)
+        self._time = self._interval = np.nan
 
     def predict(self, step: Step) -> None:
         """The coefficients are taken as constant between samples."""
@@ -68,20 +81,45 @@ class RecursiveLeastSquares:
         for name, values in zip(reading.channels, reading.values, strict=True):
             self._fresh[name] = values.copy()
             self._latest[name] = np.where(np.isnan(values), self._latest[name], values)
-        if self._output not in reading.channels:
+        if self._outputs[0] not in reading.channels:
             return
+        self._time, self._interval = reading.time, reading.time - self._time
+        size, names = len(self._outputs), (*self._outputs, *self._inputs)
         signals = dict(zip(self._commands, reading.command, strict=True)) | self._fresh
-        self._history.appendleft(np.array([signals[n] for n in (self._output, *self._inputs)]))
+        for row, name in enumerate(names):
+            if name not in self._fresh:  # the command now in force was issued a sample ago
+                self._history[0][row] = signals[name]
+        self._history.appendleft(np.array([signals[name] for name in names]))
         history = np.array(self._history)
-        drives = history[self._delay : self._delay + self._terms, 1:].swapaxes(0, 1)
-        design = np.concatenate([-history[1 : self._past + 1, 0], *drives])
+        drives = history[self._delay : self._delay + self._terms, size:].swapaxes(0, 1)
+        sign = 1.0 if self._form == "state-space" else -1.0
+        past = sign * history[1 : self._past + 1, :size].swapaxes(0, 1)
+        design = np.kron(np.eye(size)[:, :, None], np.concatenate([*past, *drives])[None])
         self._memory.fading = reading.time < self._fade_until
-        self._memory.update(design[None], history[:1, 0])
+        self._memory.update(design, history[0, :size])
 
     def estimate(self) -> Estimate:
         extras = dict(zip(self._coefficients, self._memory.parameters, strict=True))
+        if self._form == "second-order":
+            a1, a2, b1 = self._memory.parameters
+            continuous = continuous_second_order(np.array([-1 - a1 - a2, a2, b1]), self._interval)
+            extras |= dict(zip(("damping", "stiffness", "gain"), continuous, strict=True))
         return Estimate(
             np.array(list(self._latest.values())),
             names=tuple(self._latest),
             extras={**extras, "fading_weight": self._memory.weight},
         )
+
+    def _check_signals(self, model: Model) -> None:
+        outputs, offered = self._outputs, (*self._channels, *self._commands)
+        sensors = [set(names_of(each)) for each in model.sensors.values()]
+        if not outputs or not any(set(outputs) <= each for each in sensors):
+            hint = suggest("".join(outputs), self._channels)
+            raise Refusal(f'rls needs the sensor channel to explain as "output"; {hint}')
+        if len(outputs) > 1 and self._form != "state-space":
+            raise Refusal('several outputs need form = "state-space"')
+        if len(self._inputs) != 1 and self._form == "second-order":
+            raise Refusal("the second-order form has exactly one input")
+        for name in self._inputs:
+            if name not in offered:
+                raise Refusal(f'rls has no channel or command "{name}"; {suggest(name, offered)}')

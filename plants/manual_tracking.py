@@ -33,7 +33,7 @@ _PADE = np.array([1, 20, 180, 840, 1680.0])
 class ManualTracking(Plant):
     """One axis: display, delayed operator, hand controller, rate servo and lagging sight.
 
-        hand = G(s) exp(-delay s) display_gain error + feed_forward target'
+        hand = G(s) exp(-delay s) display_gain error + feed_forward target' + remnant
         servo_lag rate' = hand_gain hand - rate
         (1 + sight_damping) lead' = rate - lead / sight_lag
 
@@ -50,6 +50,7 @@ class ManualTracking(Plant):
         Variable("servo_lag", "s", 0.02),
         Variable("sight_lag", "s", _SIGHT_LAG),
         Variable("sight_damping", value=0.6),
+        Variable("remnant", "rad"),
     )
     outputs = tuple(
         Variable(name, "rad") for name in ("target", "reticle", "error", "shown", "correction")
@@ -89,12 +90,13 @@ class ManualTracking(Plant):
         reticle = state[0] - state[2]
         target = np.full_like(reticle, self._target(at.time)[0])
         shown = at["display_gain"] * (target - reticle)
+        response = self._c[0] @ state[3:] + self._d[0, 0] * shown
         return {
             "target": target,
             "reticle": reticle,
             "error": target - reticle,
             "shown": shown,
-            "correction": at["operator_gain"] * (self._c[0] @ state[3:] + self._d[0, 0] * shown),
+            "correction": at["operator_gain"] * response + at["remnant"],
         }
 
     def derivative(self, state: Array, at: Conditions) -> Array:

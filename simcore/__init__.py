@@ -27,6 +27,7 @@ _HOMES = {
     "contracts.variable": ("Variable",),
     "errors": ("InputError", "Refusal"),
     "identification.records": ("identify",),
+    "identification.forms": ("continuous_state_space",),
     "kernel.rewind": ("Rewind",),
     "modelling.model": ("Model",),
     "modelling.one_run": ("OneRunModel",),

@@ -89,6 +89,14 @@ def _locate(count: int, degrees: float) -> tuple[Fit, Fit]:
 
 
 def _bearings(rms: Array, worst: Array) -> Iterator[Finding]:
+    published = [21.179, 15.162, 13.580, 12.883, 11.640, 9.141]
+    ratios = -20 * np.log10(np.radians([5, 10, 12, 13, 15, 20]))
+    yield Finding.judged(
+        "Signal-to-noise ratios of Table 6.1, dB",
+        ", ".join(f"{each:.3f}" for each in published),
+        ", ".join(f"{each:.3f}" for each in ratios),
+        np.allclose(ratios, published, rtol=0, atol=0.01),
+    )
     low, high = (np.sqrt(_locate(12, n)[0].covariance[1, 1]).mean() for n in (5, 20))
     yield Finding.judged(
         "Predicted error from 12 bearings at 5 and 20 degrees of noise",

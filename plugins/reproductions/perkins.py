@@ -1,6 +1,7 @@
 """Perkins and Leathrum (1974): the recursion, the operator's coefficients and the fly-bys."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from plants.manual_tracking import APPROACH, FLY_BYS, OPERATORS, WEAVE_RATES, Ma
 from simcore.arrays import Array
 from simcore.contracts.reproduction import Finding, Reproduction
 from simcore.identification import forms
+from simcore.numerics.integration import discretise
 from simcore.numerics.least_squares import fit_linear
 
 if TYPE_CHECKING:
@@ -25,7 +27,8 @@ _MRAD_PER_DEGREE = np.array([1, 1, 17.453, 17.453, 17.453])
 def reproduce(data: Path | None = None) -> Reproduction:
     """Return the findings, and the tracking error of each fly-by as a plot."""
     passes = {name: _pass(name, "first-order") for name in FLY_BYS}
-    findings = [*_recursion(), *_model_forms(), *_fly_bys(passes), _margins(), _in_the_loop()]
+    findings = [*_recursion(), *_identities(), *_model_forms(), *_round_trips()]
+    findings += [*_fly_bys(passes), _margins(), *_in_the_loop()]
     return Reproduction(findings, {"fly-bys": partial(_draw, passes)})
 
 
@@ -71,6 +74,53 @@ def _recursion() -> Iterator[Finding]:
     yield Finding.judged(name, None, _text(rms), np.all(rms < [0.11, 0.13, 0.28]))
 
 
+def _identities() -> Iterator[Finding]:
+    random = np.random.default_rng(0)
+    x, y = random.normal(size=(1000, 1, 4, 1)), random.normal(size=(1000, 1, 1))
+    memory, bounded, gap = FadingMemory(np.zeros((4, 1))), True, 0.0
+    for k in range(len(x) - 1):
+        before, row = np.linalg.pinv(memory.information[:, :, 0]), x[k, 0]
+        memory.update(x[k], y[k])
+        values = np.linalg.eigvalsh(memory.information[:, :, 0])
+        bounded &= memory.lowest[0] - 1e-12 <= values[0] <= values[-1] <= memory.highest[0] + 1e-12
+        if k > 20:
+            learnt = 0.05 * before @ row @ row.T @ before / (0.05 * row.T @ before @ row + 0.95)
+            product = (before - learnt) / 0.95 @ memory.information[:, :, 0]
+            gap = max(gap, np.abs(product - np.eye(4)).max())
+    yield Finding.judged(
+        "Covariance form against information form", "equal", _text(gap), gap < 1e-10
+    )
+    yield Finding.judged("Eigenvalue bounds", "hold", "hold" if bounded else "broken", bounded)
+    ends = [deepcopy(memory) for _ in range(3)]
+    for each, change in zip(ends, (0.0, 1e-6, -1e-6), strict=True):
+        each.weight += change
+        each.update(x[-1], y[-1])
+    gap = np.abs((ends[1].parameters - ends[2].parameters) / 2e-6 - ends[0].sensitivity).max()
+    name = "Sensitivity to the weight against a central difference"
+    yield Finding.judged(name, "equal", _text(gap), gap < 1e-6)
+
+
+def _round_trips() -> Iterator[Finding]:
+    from scipy.signal import lfilter
+
+    drive = np.random.default_rng(0).normal(size=(300, 1))
+    coefficients = [0.9, -0.5, 0.2, -0.1, 1.0, 0.4]
+    y = lfilter([0, *coefficients[4:]], [1, *np.negative(coefficients[:4])], drive, axis=0)
+    lagged = [y[4 - k : -k] for k in (1, 2, 3, 4)] + [drive[4 - k : -k] for k in (1, 2)]
+    found = fit_linear(np.stack(lagged, axis=1), y[4:]).parameters[:, 0]
+    yield _near("ARX model recovered without noise", found, coefficients, 1e-8, False)
+
+    a, b = np.array([[-0.3, 1.0], [-4.0, -1.2]]), np.array([[0.5], [2.0]])
+    transition, gain = discretise(a, b, 0.05)
+    states = [np.zeros(2)]
+    for value in drive:
+        states.append(transition @ states[-1] + gain @ value)
+    design = np.repeat(np.hstack([states[:-1], drive])[:, :, None], 2, axis=2)
+    both = fit_linear(design, np.array(states[1:])).parameters.T
+    rates = np.hstack(forms.continuous_state_space(both[:, :2], both[:, 2:], 0.05))
+    yield _near("State-space round trip", rates, np.hstack([a, b]), 1e-8, False)
+
+
 def _model_forms() -> Iterator[Finding]:
     from scipy.signal import lfilter
 
@@ -87,6 +137,19 @@ def _model_forms() -> Iterator[Finding]:
     hand = lfilter([0, 0, 0, b3 + b4, b5 - b4, -b5], [1, -1 - b1 - b2, b2], error, axis=0)
     found = fit_linear(*forms.operator_rows(hand, error, 2)).parameters[:, 0]
     yield _near("Operator recovered without noise", found, _PUBLISHED_B, 1e-8, False)
+
+    noise = 0.05 * np.random.default_rng(0).normal(size=(len(hand), 20))
+    noisy = hand + lfilter([1], [1, -1 - b1 - b2, b2], noise, axis=0)
+    fits = [fit_linear(*forms.operator_rows(noisy, np.tile(error, 20), lag)) for lag in range(5)]
+    right = np.sum(np.argmin([each.residual_variance for each in fits], axis=0) == 2)
+    off = forms.continuous_operator(fits[2].parameters * _MRAD_PER_DEGREE[:, None], 0.05).T / alphas
+    worst = np.abs(off - 1).max(axis=0)
+    yield Finding.judged(
+        "Operator recovered with 0.05 deg of equation noise: worst relative errors in 20 runs",
+        None,
+        f"{_text(worst)}; delay right in {right}",
+        right == 20 and np.all(worst < 4 * np.array([0.02, 0.04, 0.02, 0.02, 0.06])),
+    )
 
     s = 1j * np.array([0.7, 1.9, 3.1])
     phasors = np.exp(s * time[:800])
@@ -177,23 +240,33 @@ def _margins() -> Finding:
     return _near(name, ours, [5.28, 15.6, 1.44], 0.02, False)
 
 
-def _in_the_loop() -> Finding:
-    plant = ManualTracking(fly_by="none", weave=1)
+def _weaving(remnant: float) -> tuple[Array, Array]:
+    """Return the hand's correction and the displayed error, with white remnant of this size."""
+    plant, random = ManualTracking(fly_by="none", weave=1), np.random.default_rng(0)
     at = plant.nominal_conditions()
     state, record = plant.initial_state(at), []
     for time in np.arange(0, 110, 0.05):
-        record.append(plant.output(state, at.moved_to(time)))
-        state = plant.step(state, at.moved_to(time), 0.05)
+        parameters = {**at.parameters, "remnant": remnant * random.normal(size=1)}
+        at = replace(at, time=time, parameters=parameters)
+        record.append(plant.output(state, at))
+        state = plant.step(state, at, 0.05)
     hand, shown = (np.array([row[name] for row in record]) for name in ("correction", "shown"))
-    b1, b2, b3, b4, b5 = fit_linear(*forms.operator_rows(hand, shown, 2)).parameters[:, 0]
+    return hand, shown
+
+
+def _in_the_loop() -> Iterator[Finding]:
+    clean = _weaving(0.0)
+    noisy = _weaving(0.02 * float(np.sqrt(np.mean(clean[0] ** 2))))
     s = 1j * WEAVE_RATES
     z = np.exp(0.05 * s)
-    found = np.polyval([b3 + b4, b5 - b4, -b5], z) / np.polyval([1, -1 - b1 - b2, b2], z) / z**3
     numerator, denominator = OPERATORS["first-order"]
     truth = np.polyval(numerator, s) / np.polyval(denominator, s) * np.exp(-0.15 * s)
-    worst = np.abs(found / truth - 1).max()
-    name = "Operator identified inside the loop: worst error of the frequency response"
-    return Finding.judged(name, None, f"{worst:.2%}", worst < 0.01)
+    for case, record, limit in (("no remnant", clean, 0.01), ("2 % remnant", noisy, 0.06)):
+        b1, b2, b3, b4, b5 = fit_linear(*forms.operator_rows(*record, 2)).parameters[:, 0]
+        found = np.polyval([b3 + b4, b5 - b4, -b5], z) / np.polyval([1, -1 - b1 - b2, b2], z)
+        worst = np.abs(found / z**3 / truth - 1).max()
+        name = f"Operator identified inside the loop, {case}: worst error of the frequency response"
+        yield Finding.judged(name, None, f"{worst:.2%}", worst < limit)
 
 
 def _draw(passes: dict[str, tuple[Array, Array]], figure: "Figure") -> None:
