@@ -34,8 +34,11 @@ _HOMES = {
     "options.units": ("Unit",),
     "recordings.replay": ("Replay", "replay"),
     "registry.hooks": ("hookimpl",),
+    "results.folder": ("load",),
     "results.result": ("Result",),
+    "results.study": ("Study",),
     "scenarios.scenario": ("Scenario",),
+    "studies.execution": ("Execution",),
     "studies.running": ("run",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)

@@ -26,7 +26,7 @@ def parse_settings(texts: Iterable[str] | None) -> dict[str, Any]:
 
 
 def print_json(value: Any) -> None:
-    from simcore.results.result import strict
+    from simcore.results.storage import strict
 
     print(json.dumps(strict(value), indent=2, allow_nan=False))
 

@@ -1,8 +1,9 @@
 """Flying one batch of runs, and keeping a run that raises from harming its batch mates."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import process_time
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Batch:
     info: Mapping[str, MetricInfo]
     failures: Sequence[Failure] = ()
     histories: Mapping[int, History] = field(default_factory=dict)
+    cpu_seconds: float = 0.0
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
@@ -42,7 +44,8 @@ class Batch:
         }
         failures = sorted((f for each in batches for f in each.failures), key=lambda f: f.run)
         histories = {run: h for each in batches for run, h in each.histories.items()}
-        return cls(indices[order], values, info, failures, histories)
+        seconds = sum(each.cpu_seconds for each in batches)
+        return cls(indices[order], values, info, failures, histories, seconds)
 
 
 def prepare(
@@ -59,8 +62,9 @@ def fly_batch(
     indices: Sequence[int],
     plugins: Sequence[str | Path] = (),
     keep: Sequence[int] = (),
+    beat: Callable[[], None] = lambda: None,
 ) -> Batch:
-    """Fly the runs `indices`, with histories for those in `keep`.
+    """Fly the runs `indices`, with histories for those in `keep`. Every tick calls `beat`.
 
     A batch that raises is halved and flown again until the runs at fault stand alone.
     """
@@ -69,10 +73,13 @@ def fly_batch(
     recorder = Recorder(loop, {run: i for i, run in enumerate(indices) if run in keep})
 
     def record(frame: Frame) -> None:
+        beat()
         scorecard.observe(frame)
         if keep:
             recorder.record(frame, scorecard.traces)
 
+    beat()
+    started = process_time()
     with np.errstate(all="ignore"):  # a diverging run is caught by its values, not by a warning
         try:
             loop.fly(record)
@@ -82,8 +89,17 @@ def fly_batch(
             if len(indices) > 1:
                 half = len(indices) // 2
                 halves = (indices[:half], indices[half:])
-                return Batch.joined([fly_batch(scenario, each, plugins, keep) for each in halves])
+                return Batch.joined(
+                    [fly_batch(scenario, each, plugins, keep, beat) for each in halves]
+                )
             status.fail_one(0, describe(error))
         values = scorecard.results()
     failures = list(status.failures.values())
-    return Batch(np.array(indices), values, scorecard.info(), failures, recorder.histories())
+    return Batch(
+        np.array(indices),
+        values,
+        scorecard.info(),
+        failures,
+        recorder.histories(),
+        process_time() - started,
+    )

@@ -1,25 +1,31 @@
 """The outcome of a Monte Carlo simulation."""
 
-import math
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from simcore.arrays import Array, Indices
+from simcore.kernel.batch import Batch
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
 from simcore.metrics.scorecard import MetricInfo
 from simcore.results.requirements import Judgement, judge
 from simcore.results.statistics import Summary, summarise
+from simcore.results.storage import strict
 from simcore.scenarios.scenario import Scenario
 
 
 @dataclass(frozen=True)
 class Result:
-    """`values[metric]` has one number for each of `indices`, NaN where the run failed."""
+    """`values[metric]` has one number for each of `indices`, NaN where the run failed.
+
+    `arguments` are those with which `simcore run` flies the same scenario.
+    """
 
     scenario: Scenario
     indices: Indices
@@ -28,6 +34,15 @@ class Result:
     failures: Sequence[Failure]
     histories: Mapping[int, History]
     versions: Mapping[str, str]
+    arguments: Sequence[str] = ("scenario.toml",)
+    cpu_seconds: float = 0.0
+
+    @classmethod
+    def of(
+        cls, scenario: Scenario, batch: Batch, versions: Mapping[str, str], arguments: Sequence[str]
+    ) -> "Result":
+        runs = batch.indices, batch.values, batch.info, batch.failures, batch.histories
+        return cls(scenario, *runs, versions, tuple(arguments), batch.cpu_seconds)
 
     @property
     def runs(self) -> int:
@@ -69,13 +84,48 @@ class Result:
         }
         return {key: strict(value) for key, value in summary.items()}
 
+    @property
+    def worst(self) -> int:
+        """The first run that failed, or else the one with the largest tracking error."""
+        if self.failures:
+            return self.failures[0].run
+        name = "tracking_rmse" if "tracking_rmse" in self.metrics else next(iter(self.metrics), "")
+        return int(self.indices[np.nanargmax(self.badness(name)) if name else 0])
 
-def strict(value: Any) -> Any:
-    """Return `value` with None for each number that JSON cannot hold."""
-    if isinstance(value, Mapping):
-        return {key: strict(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(each) for each in value]
-    if isinstance(value, np.generic | np.ndarray):
-        return strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    def badness(self, metric: str) -> Array:
+        """Return a metric per run, turned so that larger is worse."""
+        values, worse = self.values[metric], self.info[metric].worse
+        if worse == "further from 1":
+            return np.abs(values - 1.0)
+        return -values if worse == "lower" else values
+
+    def command(self, index: int | None = None) -> str:
+        """Return the shell command that flies all these runs again, or one of them."""
+        if index is None and self.runs == 1:
+            index = int(self.indices[0])
+        which = ("--runs", str(self.runs)) if index is None else ("--index", str(index))
+        return shlex.join(["simcore", "run", *self.arguments, *which])
+
+    def save(self, folder: str | Path, *, overwrite: bool = False) -> None:
+        """Write a result folder, which `simcore.load` reads."""
+        from simcore.results.folder import save
+
+        save(self, Path(folder), overwrite)
+
+    def to_pandas(self) -> Any:
+        """Return a DataFrame with one row per run."""
+        from simcore.results.conversion import frame
+
+        return frame(self)
+
+    def to_xarray(self) -> Any:
+        """Return a Dataset of the metrics over `run`, and the histories over `time`."""
+        from simcore.results.conversion import dataset
+
+        return dataset(self)
+
+    def to_mat(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the metrics and histories as a MATLAB file."""
+        from simcore.results.conversion import write_mat
+
+        write_mat(self, Path(path), overwrite)

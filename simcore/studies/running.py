@@ -1,17 +1,20 @@
 """Running a scenario many times."""
 
-from collections.abc import Callable, Mapping, Sequence
-from importlib.metadata import version
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from simcore.kernel.batch import Batch, fly_batch, prepare
-from simcore.registry.registry import registry
-from simcore.results.requirements import judge
+from simcore.errors import InputError
+from simcore.kernel.batch import Batch
+from simcore.options.units import to_si
 from simcore.results.result import Result
 from simcore.scenarios.scenario import Scenario
+from simcore.studies.execution import BATCH, Execution, Fleet, Progress, launch
+from simcore.studies.setup import Setup
 
-BATCH = 1000
+MOST_RUNS = 100_000
 
 
 def configure(
@@ -25,12 +28,13 @@ def configure(
     plugins: Sequence[str | Path] = (),
 ) -> Scenario:
     """Return the scenario with these choices, after checking that its loop can be built."""
-    chosen = {"estimator": estimator, "controller": controller, "runs": runs, "seed": seed}
-    given = {key: value for key, value in chosen.items() if value is not None}
-    resolved = Scenario.load(scenario, plugins).with_settings(given).with_settings(settings or {})
-    _, scorecard = prepare(resolved, [0], plugins)
-    judge(resolved.specification.requirements, {}, scorecard.info(), 0.0)
-    return resolved
+    setup = (
+        Setup(scenario, plugins)
+        .choosing(estimator=estimator, controller=controller, runs=runs, seed=seed)
+        .changed(settings)
+    )
+    setup.check()
+    return setup.scenario
 
 
 def run(
@@ -43,32 +47,56 @@ def run(
     settings: Mapping[str, Any] | None = None,
     plugins: Sequence[str | Path] = (),
     histories: int = 3,
-    progress: Callable[[int, int], None] | None = None,
+    index: int | None = None,
+    width: Mapping[str, float | str] | None = None,
+    progress: Progress | None = None,
+    execution: Execution | None = None,
 ) -> Result:
     """Fly a scenario. An estimator or controller is a name, a class or a table with a `kind`.
 
     `settings` changes dotted keys, `plugins` lists plugin files, and the first `histories` runs
-    are recorded in full. `progress` is told the number of finished runs and the total.
+    are recorded in full. `index` flies that run alone. `width` stops once the 95 % interval of
+    each metric in it is that narrow, or else at `runs`. `progress` is told the number of
+    finished runs and the total.
     """
-    resolved = configure(
-        scenario,
-        estimator=estimator,
-        controller=controller,
-        runs=runs,
-        seed=seed,
-        settings=settings,
-        plugins=plugins,
+    setup = (
+        Setup(scenario, plugins)
+        .choosing(estimator=estimator, controller=controller, runs=runs, seed=seed)
+        .changed(settings)
     )
-    indices = range(resolved.specification.runs)
-    batches = []
-    for start in indices[::BATCH]:
-        own = indices[start : start + BATCH]
-        batches.append(fly_batch(resolved, own, plugins, range(histories)))
-        if progress is not None:
-            progress(own.stop, len(indices))
-    whole = Batch.joined(batches)
-    versions = {name: version(name) for name in ("simcore", "numpy", "scipy", "numba")}
-    versions |= registry(plugins).versions
-    return Result(
-        resolved, whole.indices, whole.values, whole.info, whole.failures, whole.histories, versions
-    )
+    if index is not None and (not 0 <= index < 2**62 or width):
+        raise InputError(f"index: expected a run's number from 0 and no width, found {index}")
+    if progress is not None:
+        execution = replace(execution or Execution(), progress=progress)
+    with launch(execution) as fleet:
+        if index is not None:
+            result = fleet.fly(setup, range(index, index + 1), [index])
+        elif width:
+            result = _until_narrow(fleet, setup, width, runs or MOST_RUNS, range(histories))
+        else:
+            result = fleet.fly(setup, keep=range(histories))
+        return fleet.finish(fleet.with_worst(setup, result))
+
+
+def _until_narrow(
+    fleet: Fleet, setup: Setup, width: Mapping[str, float | str], most: int, keep: range
+) -> Result:
+    """Add runs in rounds, each sized by the square-root law from the spread seen so far."""
+    setup.check(*width)
+    wanted = {name: to_si(each, setup.info[name].unit) for name, each in width.items()}
+    if min(wanted.values()) <= 0:
+        raise InputError(f"width: expected positive values, found {dict(width)}")
+    whole = fleet.batch(setup, range(min(most, BATCH // 10)), keep)
+    while True:
+        result = fleet.result(setup, whole)
+        if missing := wanted.keys() - result.metrics.keys():
+            raise InputError(f"width: no run has a value of {', '.join(sorted(missing))}")
+        intervals = {name: result.metrics[name].ci95 for name in wanted}
+        excess = max((high - low) / wanted[name] for name, (low, high) in intervals.items())
+        if excess <= 1.0:
+            return result
+        if result.runs >= most:
+            warnings.warn(f"{most} runs did not reach the requested width", stacklevel=3)
+            return result
+        stop = min(most, int(result.runs * min(10.0, 1.1 * excess**2)))
+        whole = Batch.joined([whole, fleet.batch(setup, range(result.runs, stop), keep)])

@@ -1,0 +1,72 @@
+"""Results for pandas, xarray and MATLAB."""
+
+import re
+from collections.abc import Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simcore.errors import InputError
+from simcore.results.result import Result
+from simcore.results.storage import new_file
+
+
+def library(name: str) -> Any:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(f'{name} is missing; install the extra "simcore[tables]"') from None
+
+
+def columns(result: Result) -> dict[str, Any]:
+    """Return each metric, and the cause of failure, run by run."""
+    causes = {each.run: f"{each.component}: {each.cause}" for each in result.failures}
+    return {**result.values, "failure": [causes.get(run, "") for run in result.indices.tolist()]}
+
+
+def frame(result: Result) -> Any:
+    pandas = library("pandas")
+    return pandas.DataFrame(columns(result), index=pandas.Index(result.indices, name="run"))
+
+
+def dataset(result: Result) -> Any:
+    xarray = library("xarray")
+    whole = xarray.Dataset.from_dataframe(frame(result))
+    for name, info in result.info.items():
+        whole[name].attrs["units"] = info.unit
+    recorded = [
+        xarray.Dataset(
+            {f"history.{n}": ("time", v, {"units": h.units[n]}) for n, v in h.signals.items()},
+            coords={"time": h.time},
+        ).expand_dims(recorded_run=[run])
+        for run, h in result.histories.items()
+    ]
+    return whole.merge(xarray.concat(recorded, "recorded_run", join="outer")) if recorded else whole
+
+
+def write_mat(result: Result, path: Path, overwrite: bool) -> None:
+    from scipy.io import savemat
+
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; name a new file, or pass overwrite=True")
+    content = {
+        "run": result.indices,
+        "failed": np.isin(result.indices, [each.run for each in result.failures]),
+        "metrics": _fields(result.values),
+        "units": _fields({name: each.unit for name, each in result.info.items()}),
+    }
+    for run, history in result.histories.items():
+        content[f"history_{run}"] = {"time": history.time, "signals": _fields(history.signals)}
+    with new_file(path) as draft, draft.open("wb") as file:
+        savemat(file, content, long_field_names=True, oned_as="column")
+
+
+def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Rename to distinct MATLAB identifiers."""
+    fields: dict[str, Any] = {}
+    for name, value in values.items():
+        field = re.sub(r"^(?![A-Za-z])", "x", re.sub(r"[^A-Za-z0-9]", "_", name))[:56]
+        fields[f"{field}_{len(fields)}" if field in fields else field] = value
+    return fields

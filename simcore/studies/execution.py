@@ -1,0 +1,201 @@
+"""Where the batches of a study fly, and how finished ones are kept for a resume."""
+
+import math
+import os
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simcore.errors import InputError
+from simcore.kernel.batch import Batch, fly_batch
+from simcore.registry.registry import registry
+from simcore.results import storage
+from simcore.results.result import Result
+from simcore.results.study import Study
+from simcore.studies.setup import Setup
+from simcore.studies.workers import Children, fly_on_node, pack
+
+BATCH = 1000
+DEFAULT_TIMEOUT = 300.0
+WORTH_PROCESSES = 20.0  # seconds of work left
+Progress = Callable[[int, int], None]
+_Outcome = TypeVar("_Outcome", Result, Study)
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a study is carried out. None of this changes a run's result.
+
+    Without `workers`, a short study stays in this process and a long one takes every core.
+    `cluster` is the address of a Dask scheduler. A run that takes no step for `timeout` seconds
+    fails. With `out`, batches are saved as they finish, for `resume`, and the result at the end.
+    """
+
+    workers: int | None = None
+    cluster: str | None = None
+    timeout: float | None = None
+    out: str | Path | None = None
+    overwrite: bool = False
+    resume: bool = False
+    progress: Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers: expected 1 or more, found {self.workers}")
+        if self.timeout is not None and not 0 < self.timeout < 1e6:
+            raise InputError(f"timeout: expected 0 to 1e6 seconds, found {self.timeout}")
+        if self.resume and self.out is None:
+            raise InputError("--resume needs the --out of the study to continue")
+
+
+class Fleet:
+    """Flies the simulations of one study."""
+
+    def __init__(self, execution: Execution, stack: ExitStack) -> None:
+        self._execution, self._stack = execution, stack
+        self._workers = execution.workers or 1
+        self._threads: ThreadPoolExecutor | None = None
+        self._children, self._client = Children(), None
+        self._saved: Path | None = None
+        self._done = self._total = 0
+        if execution.out is not None:
+            out = Path(execution.out).resolve()
+            storage.require_free(Path(execution.out), execution.overwrite)
+            self._saved = out.with_name(f"{out.name}.partial")
+
+    def expect(self, runs: int) -> None:
+        """Tell the progress report how many runs the whole study will take."""
+        self._total = runs
+
+    def fly(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Result:
+        return self.result(setup, self.batch(setup, runs, keep))
+
+    def result(self, setup: Setup, batch: Batch) -> Result:
+        versions = {name: version(name) for name in ("simcore", "numpy", "scipy", "numba")}
+        versions |= registry(setup.plugins).versions
+        return Result.of(setup.scenario, batch, versions, setup.arguments())
+
+    def batch(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Batch:
+        empty = Batch(np.zeros(0, dtype=np.int64), {}, setup.info)
+        runs = range(setup.scenario.specification.runs) if runs is None else runs
+        folder = self._folder(setup)
+        done = self._restored(folder, runs)
+        left = np.setdiff1d(runs, [run for each in done for run in each.indices]).tolist()
+        self._total = max(self._total, self._done + len(runs))
+        self._advance(len(runs) - len(left))
+        size = min(BATCH, math.ceil(len(runs) / self._workers))
+        parts = [left[start : start + size] for start in range(0, len(left), size)]
+        for batch in self._flown(setup, parts, keep):
+            if folder is not None:
+                storage.write_batch(folder / f"runs-{batch.indices[0]}.npz", batch)
+            done.append(batch)
+            self._advance(len(batch.indices))
+        return Batch.joined([empty, *done])
+
+    def with_worst(self, setup: Setup, result: Result) -> Result:
+        """Add the history of the worst run, if there will be a report to show it."""
+        lost = any(each.component == "worker" for each in result.failures[:1])
+        if self._saved is None or lost or result.worst in result.histories:
+            return result
+        (again,) = self._flown(setup, [[result.worst]], [result.worst])
+        return replace(result, histories={**result.histories, **again.histories})
+
+    def finish(self, outcome: _Outcome) -> _Outcome:
+        if self._execution.out is not None and self._saved is not None:
+            outcome.save(self._execution.out, overwrite=self._execution.overwrite)
+            shutil.rmtree(self._saved)
+        return outcome
+
+    def _advance(self, runs: int) -> None:
+        self._done += runs
+        if runs and self._execution.progress is not None:
+            self._execution.progress(self._done, self._total)
+
+    def _folder(self, setup: Setup) -> Path | None:
+        """Return where this simulation's batches go. The first one identifies the study."""
+        if self._saved is None:
+            return None
+        own = setup.fingerprint()
+        if not self._done:
+            if self._saved.exists():
+                first = storage.read_manifest(self._saved).get("first")
+                if self._execution.resume and first != own:
+                    raise InputError(f"{self._saved} is of another scenario, seed or plugin")
+                if self._execution.resume:
+                    return self._saved / own
+                if not self._execution.overwrite:
+                    raise InputError(f"{self._saved} is unfinished; pass --resume or --overwrite")
+            with storage.new_folder(self._saved, True) as draft:
+                storage.write_manifest(draft, "partial", {"first": own})
+        return self._saved / own
+
+    def _restored(self, folder: Path | None, runs: range) -> list[Batch]:
+        restored, wanted = [], set(runs)
+        for path in sorted(folder.glob("runs-*.npz")) if folder else ():
+            if int(path.stem.removeprefix("runs-")) in wanted:
+                try:
+                    batch = storage.read_batch(path)
+                except InputError:
+                    continue  # cut short by a power failure: its runs are flown again
+                if wanted.issuperset(batch.indices.tolist()):
+                    wanted.difference_update(batch.indices.tolist())
+                    restored.append(batch)
+        return restored
+
+    def _flown(self, setup: Setup, parts: list[list[int]], keep: Sequence[int]) -> Iterator[Batch]:
+        execution = self._execution
+        while parts and self._workers == 1 and not (execution.cluster or execution.timeout):
+            batch = fly_batch(setup.scenario, parts.pop(0), setup.plugins, keep)
+            if execution.workers is None and batch.cpu_seconds * len(parts) > WORTH_PROCESSES:
+                self._workers = min(_cores(), len(parts))
+            yield batch
+        if not parts:
+            return
+        packed, timeout = pack(setup), execution.timeout or DEFAULT_TIMEOUT
+        if execution.cluster:
+            client = self._connect(execution.cluster)
+            from distributed import as_completed as in_turn
+
+            tasks = [
+                client.submit(fly_on_node, packed, p, keep, timeout, pure=False) for p in parts
+            ]
+            yield from (task.result() for task in in_turn(tasks))
+            return
+        if self._threads is None:
+            self._threads = ThreadPoolExecutor(self._workers)
+            self._stack.callback(self._children.close)
+            self._stack.callback(self._threads.shutdown, wait=False, cancel_futures=True)
+        jobs = [self._threads.submit(self._children.fly, packed, p, keep, timeout) for p in parts]
+        yield from (job.result() for job in as_completed(jobs))
+
+    def _connect(self, address: str) -> Any:
+        if self._client is None:
+            try:
+                from distributed import Client
+
+                client = Client(address, set_as_default=False)
+            except ImportError:
+                raise InputError('Dask is missing; install the extra "simcore[cluster]"') from None
+            except (OSError, ValueError) as error:
+                raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+            self._stack.callback(client.close)
+            self._client = client
+        return self._client
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@contextmanager
+def launch(execution: Execution | None) -> Iterator[Fleet]:
+    """Yield a fleet, and end its processes afterwards."""
+    with ExitStack() as stack:
+        yield Fleet(execution or Execution(), stack)

@@ -1,0 +1,80 @@
+"""A scenario together with how it was asked for, so that a command can ask for it again."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from simcore.errors import InputError, suggest
+from simcore.kernel.batch import prepare
+from simcore.metrics.scorecard import MetricInfo
+from simcore.results.requirements import judge
+from simcore.scenarios.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Setup:
+    """`changes` are dotted keys and their values, applied to `source` in order."""
+
+    source: str | Path | Scenario
+    plugins: Sequence[str | Path] = ()
+    changes: tuple[tuple[str, Any], ...] = ()
+
+    def choosing(self, **chosen: Any) -> "Setup":
+        """Set those top-level keys whose value is not None."""
+        return self.changed({key: value for key, value in chosen.items() if value is not None})
+
+    def changed(self, settings: Mapping[str, Any] | None) -> "Setup":
+        return replace(self, changes=(*self.changes, *(settings or {}).items()))
+
+    @cached_property
+    def scenario(self) -> Scenario:
+        scenario = Scenario.load(self.source, self.plugins)
+        for key, value in self.changes:
+            scenario = scenario.with_settings({key: value})
+        return scenario
+
+    @cached_property
+    def info(self) -> dict[str, MetricInfo]:
+        """The loop's metrics. Whatever is wrong with the scenario is raised here."""
+        info = prepare(self.scenario, [0], self.plugins)[1].info()
+        judge(self.scenario.specification.requirements, {}, info, 0.0)
+        return info
+
+    def check(self, *metrics: str) -> None:
+        """Raise unless the loop can be built and gives these metrics."""
+        known = self.info
+        for name in metrics:
+            if name not in known:
+                raise InputError(f'this loop gives no metric "{name}"; {suggest(name, known)}')
+
+    def arguments(self) -> list[str]:
+        """Return the arguments of `simcore run` for this scenario."""
+        plugins = [part for path in self.plugins for part in ("--plugin", str(path))]
+        if isinstance(self.source, Scenario):
+            return ["scenario.toml", *plugins]
+        changes = [f"{key}={inline(value)}" for key, value in self.changes if key != "runs"]
+        return [str(self.source), *plugins, *(part for c in changes for part in ("--set", c))]
+
+    def fingerprint(self) -> str:
+        """Return a digest of the tables, plugin files and release that decide a run's outcome."""
+        tables = self.scenario.to_plain() | {"runs": version("simcore")}
+        digest = hashlib.sha256(json.dumps(tables, sort_keys=True).encode())
+        for path in self.plugins:
+            digest.update(Path(path).read_bytes())
+        return digest.hexdigest()[:20]
+
+
+def inline(value: Any, nested: bool = False) -> str:
+    """Return a value as `--set` reads it."""
+    value = "none" if value is None else Scenario(value=[value]).to_plain()["value"][0]
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(key)} = {inline(each, True)}" for key, each in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(inline(each, True) for each in value) + "]"
+    return value if isinstance(value, str) and not nested else json.dumps(value)
