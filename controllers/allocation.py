@@ -1,0 +1,123 @@
+"""Moving the work of damaged control surfaces to the others.
+
+Each function takes the healthy control matrix B (axes, surfaces), the effectiveness e and the
+commands u meant for a healthy aircraft (surfaces, runs). It returns u' with B E u' = B u.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from controllers.derivatives import continuous_matrices
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimate import Estimate
+from simcore.contracts.variable import Variable, find, names_of
+from simcore.modelling.model import Model
+from simcore.options.checking import KeyedError, at_key, check
+from simcore.scenarios.builder import Builder
+from simcore.scenarios.schema import Component
+
+_PRIORITY = 1e4
+"""The weight of the relative error in acceleration against that of the change in deflection."""
+
+
+def redistribute(control: Array, effectiveness: Array, command: Array) -> Array:
+    """Return u' = (B E)+ B u (Laufenberg 1989, equation 1-6).
+
+    It drops the part of u that makes no acceleration, and so moves even healthy surfaces.
+    """
+    return _least_deflection(control, effectiveness, control @ command)
+
+
+def redistribute_increment(control: Array, effectiveness: Array, command: Array) -> Array:
+    """Return u' = u + (B E)+ B (I - E) u, the least change that makes up for the loss."""
+    lost = control @ ((1.0 - effectiveness) * command)
+    return command + _least_deflection(control, effectiveness, lost)
+
+
+def redistribute_within(
+    control: Array, effectiveness: Array, command: Array, lower: Array, upper: Array
+) -> Array:
+    """Return the incremental form where it fits the limits, (surfaces,), else the best that does.
+
+    The best comes closest to B u and, among equals, stays closest to u: weighted least squares
+    with bounds, as in Härkegård (2002).
+    """
+    moved = redistribute_increment(control, effectiveness, command)
+    for run in np.flatnonzero(((moved.T < lower) | (moved.T > upper)).any(axis=1)):
+        from scipy.optimize import lsq_linear
+
+        weighted = control * _PRIORITY / np.abs(control).max()
+        design = np.vstack([weighted * effectiveness[:, run], np.eye(len(command))])
+        wanted = np.concatenate([weighted @ command[:, run], command[:, run]])
+        moved[:, run] = lsq_linear(design, wanted, (lower, upper), "bvls", tol=1e-14).x
+    return moved
+
+
+def _least_deflection(control: Array, effectiveness: Array, acceleration: Array) -> Array:
+    inverse = np.linalg.pinv(control * effectiveness.T[:, None])
+    return np.einsum("rsa,ar->sr", inverse, acceleration)  # type: ignore[no-any-return]
+
+
+class Reallocation:
+    """Flies any `law` as if healthy, then restores the rates of change of the states in `axes`.
+
+    The effectiveness of an input NAME is the estimate of the parameter NAME_effectiveness,
+    clipped to 0..1, or 1 if the model has no such unknown. `method` is "published", "incremental",
+    "limited" (within the actuators' travel) or "none".
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        period: float,
+        builder: Builder,
+        signals: Mapping[str, Variable],
+        law: Mapping[str, Any],
+        axes: Sequence[str],
+        method: Literal["limited", "incremental", "published", "none"] = "limited",
+    ) -> None:
+        plant = model.dynamics
+        with at_key("law"):
+            table = check(Component, dict(law))
+            if not getattr(builder.factory("controllers", table.kind), "batched", False):
+                raise KeyedError("kind", "expected a controller with `batched = True`")
+            services = {"period": period, "builder": builder, "signals": signals}
+            self._law = builder.component(
+                "controllers", table, model=model, runs=model.runs, **services
+            )
+            self.commands: tuple[str, ...] = self._law.commands
+            columns = [plant.inputs.index(find(n, plant.inputs, "input")) for n in self.commands]
+        if not axes:
+            raise KeyedError("axes", "expected at least one state")
+        with at_key("axes"):
+            rows = [plant.states.index(find(name, plant.states, "state")) for name in axes]
+        self._control, self._method = continuous_matrices(plant)[1][np.ix_(rows, columns)], method
+        surfaces = [find(name, model.commands) for name in self.commands]
+        self._limits = np.array([(each.lower, each.upper) for each in surfaces]).T
+        factors = [f"{name}_effectiveness" for name in self.commands]
+        self._factors = {
+            row: name
+            for row, name in enumerate(factors)
+            if name in names_of(model.unknowns) and method != "none"
+        }
+        if method != "none" and not self._factors:
+            raise KeyedError("method", f"model.unknown has none of {', '.join(factors)}")
+        self.needs = (*self._law.needs, *self._factors.values())
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        wanted = self._law.command(estimate, reference, time)
+        command = np.array([wanted[name] for name in self.commands])
+        effectiveness = np.ones_like(command)
+        for row, name in self._factors.items():  # a run that has already failed may hold NaN
+            effectiveness[row] = np.clip(np.nan_to_num(estimate[name], nan=1.0), 0.0, 1.0)
+        if self._method == "published":
+            command = redistribute(self._control, effectiveness, command)
+        elif self._method == "incremental":
+            command = redistribute_increment(self._control, effectiveness, command)
+        elif self._method == "limited":
+            command = redistribute_within(self._control, effectiveness, command, *self._limits)
+        return dict(zip(self.commands, command, strict=True))

@@ -1,0 +1,29 @@
+"""The continuous-time matrices of a plant, for laws that are designed on them."""
+
+from dataclasses import replace
+
+from simcore.arrays import Array
+from simcore.contracts.plant import Plant
+from simcore.errors import Refusal
+from simcore.numerics.differences import jacobian, tile
+
+
+def continuous_matrices(plant: Plant) -> tuple[Array, Array]:
+    """Return A and B of dx/dt = A x + B u at the plant's nominal state and inputs."""
+    at = plant.nominal_conditions()
+    state = plant.initial_state(at)
+
+    def by_state(point: Array) -> Array:
+        return plant.derivative(point, plant.nominal_conditions(point.shape[1]))
+
+    def by_input(inputs: Array) -> Array:
+        width = inputs.shape[1]
+        moved = replace(plant.nominal_conditions(width), inputs=inputs)
+        return plant.derivative(tile(state, width), moved)
+
+    if not plant.inputs:
+        raise Refusal("this control law needs a model with inputs")
+    try:
+        return jacobian(by_state, state)[:, :, 0], jacobian(by_input, at.inputs)[:, :, 0]
+    except NotImplementedError as error:
+        raise Refusal(str(error)) from None

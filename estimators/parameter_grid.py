@@ -1,0 +1,101 @@
+"""The multiple-model estimator of Laufenberg (1989), sections 2.4 and 5."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from estimators.baselines import Measured
+from simcore.arrays import Array
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.variable import Variable, find, names_of, per_variable
+from simcore.errors import Refusal
+from simcore.modelling.model import Model
+from simcore.numerics.differences import tile
+from simcore.options.checking import at_key
+from simcore.options.units import PerSignal, Probability
+
+_NO_FIT = 80.0
+_SETTLED = 0.1
+"""A change below this share of the grid's spacing counts as converged."""
+
+
+class ParameterGrid:
+    """Weighs evenly spaced values a_i of a bounded parameter by how well each explains `sensor`.
+
+        m_i = y_i' (Q + R)^-1 y_i / 2,  p_i = max(p_i exp(-m_i) / sum, floor),  a = sum(p_i a_i)
+
+    y_i is the residual under a_i, and Q holds the squares of `model_error`. The other sensors give
+    the states, unfiltered. With several parameters in `of` (by default all unknowns) it cycles:
+    once one has converged it keeps that value and turns to the next. The extra signal `misfit`
+    is the least m_i, and `no_model_fits` is 1 where that exceeds 80.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        sensor: str,
+        of: Sequence[str] = (),
+        levels: Annotated[int, Field(ge=2, le=1001)] = 11,
+        model_error: PerSignal = 0.0,
+        floor: Annotated[Probability, Field(gt=0)] = 1e-5,
+    ) -> None:
+        with at_key("sensor"):
+            find(sensor, [Variable(name) for name in model.sensors], "sensor")
+        with at_key("of"):
+            chosen = [find(name, model.unknowns, "unknown parameter") for name in of]
+        chosen = chosen or list(model.unknowns)
+        if not chosen or not np.isfinite([(each.lower, each.upper) for each in chosen]).all():
+            raise Refusal("a grid needs unknown parameters with a `lower` and an `upper` bound")
+        with at_key("model_error"):
+            error = per_variable(model_error, model.sensors[sensor], signed=False)
+        self._model, self._sensor, self._floor = model, sensor, floor
+        self._model_error = np.diag(error**2)[:, :, None]
+        self._states = Measured(model)
+        self._grids = np.array([np.linspace(each.lower, each.upper, levels) for each in chosen])
+        self._rows = np.array([model.names.index(name) for name in names_of(chosen)])
+        self._mean = model.prior()[0]
+        self._weights = np.full((len(chosen), levels, model.runs), 1.0 / levels)
+        self._turn = np.zeros(model.runs, dtype=np.int64)
+        self._misfit = np.zeros(model.runs)
+
+    def predict(self, step: Step) -> None:
+        self._states.predict(step)
+
+    def update(self, reading: Reading) -> None:
+        if reading.sensor != self._sensor:
+            self._states.update(reading)
+            return
+        runs, present = np.arange(self._model.runs), reading.present.any(axis=0)
+        rows, grid = self._rows[self._turn], self._grids[self._turn].T
+        exponents = self._exponents(reading, grid)
+        before = self._weights[self._turn, :, runs].T
+        weights = before * np.exp(exponents.min(axis=0) - exponents)
+        weights = np.maximum(weights / weights.sum(axis=0), self._floor)
+        change = np.where(present, (weights * grid).sum(axis=0) - self._mean[rows, runs], 0.0)
+        self._weights[self._turn, :, runs] = np.where(present, weights, before).T
+        self._mean[rows, runs] += change
+        self._misfit = np.where(present, exponents.min(axis=0), self._misfit)
+        settled = present & (np.abs(change) < _SETTLED * (grid[1] - grid[0]))
+        self._turn = (self._turn + settled) % len(self._rows)
+
+    def estimate(self) -> Estimate:
+        extras = {"misfit": self._misfit, "no_model_fits": (self._misfit > _NO_FIT) * 1.0}
+        return Estimate(self._state(), extras=extras)
+
+    def _state(self) -> Array:
+        measured = self._states.estimate().mean
+        return np.concatenate([measured, self._mean[len(measured) :]])
+
+    def _exponents(self, reading: Reading, grid: Array) -> Array:
+        """Return m_i, (levels, runs), for the values in `grid` of each run's present parameter."""
+        model = self._model
+        trials = tile(self._state(), grid.size).copy()
+        trials[np.tile(self._rows[self._turn], len(grid)), np.arange(grid.size)] = grid.ravel()
+        residual = model.residual(reading, model.measure(trials, reading))
+        spread = model.measurement_noise(reading) + self._model_error
+        return 0.5 * Innovation(residual, tile(spread, grid.size)).squared.reshape(grid.shape)
