@@ -1,0 +1,176 @@
+"""Windowed linear regression for a model's unknown parameters."""
+
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.variable import column, names_of
+from simcore.errors import Refusal
+from simcore.modelling.model import Model
+from simcore.numerics.differences import tile
+from simcore.numerics.kalman import correct
+from simcore.numerics.least_squares import Fit, fit_linear
+from simcore.numerics.matrices import apply, diagonal, multiply, sandwich
+from simcore.options.checking import KeyedError, at_key
+from simcore.scenarios.builder import Builder
+
+_FREEDOM_FOR_NOISE = 10
+
+
+class Regression:
+    """Weighted least squares on z = h(x, 0) + H(x) θ + v over the last `window` readings.
+
+    The states x come from the estimator `states`. Every channel that depends on the unknowns θ
+    gives a row. An unknown that is simply added to all those channels is the intercept, which the
+    "centred" `form` removes by taking out the averages (Nelson 2005, Algorithm II). The window
+    grows, then slides, and an alarm empties it. With `prior`, the fit is fused with the model's
+    prior, which an alarm centres on the latest estimate; this steadies a short window.
+
+    The noise is the sensor's, scaled up where the residuals are larger. Noise in x shrinks θ.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        builder: Builder,
+        window: Annotated[int, Field(ge=1)] = 225,
+        form: Literal["augmented", "centred"] = "augmented",
+        prior: bool = True,
+        states: str | dict[str, Any] = "measured",
+    ) -> None:
+        if not model.unknowns:
+            raise Refusal('"regression" has nothing to estimate; list parameters in model.unknown')
+        self._model, self._window, self._fuses = model, window, prior
+        self._names = names_of(model.unknowns)
+        count = len(self._names)
+        self._steps = np.array([each.sigma or 1.0 for each in model.unknowns])
+        self._channels, constant = self._examine()
+        if window * max(len(rows) for rows in self._channels.values()) < count:
+            raise KeyedError("window", f"{window} readings cannot determine {count} unknowns")
+        self._intercept: int | None = None
+        if form == "centred":
+            if not constant.any():
+                raise Refusal('the "centred" form needs an unknown that is added to the readings')
+            self._intercept = int(constant.argmax())
+        with at_key("states"):
+            self._companion = builder.estimator(states, model)
+        mean, covariance = model.prior()
+        self._mean = self._centre = mean[-count:]
+        self._covariance = self._spread = covariance[-count:, -count:]
+        self._noise_scale = np.ones(model.runs)
+        self._table = np.zeros((0, count + 2, model.runs))  # rows of H, z - h(x, 0) and sigma
+        self._used = np.zeros((0, model.runs), dtype=bool)
+        self._row_counts: list[int] = []
+        self._innovation: Innovation | None = None
+
+    def predict(self, step: Step) -> None:
+        self._companion.predict(step)
+
+    def update(self, reading: Reading) -> None:
+        self._companion.update(reading)
+        self._innovation = None
+        rows = self._channels.get(reading.sensor)
+        if rows is None:
+            return
+        model = self._model
+        offset, design = self._linearise(self._companion.estimate().state(model.states), reading)
+        error = np.full_like(reading.values, np.nan)
+        predicted = apply(design, self._mean)
+        error[rows] = model.residual(reading, offset + predicted)[rows]
+        noise = model.measurement_noise(reading)
+        expected = sandwich(design, self._covariance, plus=noise * self._noise_scale)
+        self._innovation = Innovation(error, expected)
+
+        sigma = np.broadcast_to(np.sqrt(diagonal(noise)), error.shape)
+        fresh = np.concatenate([design, (error + predicted)[:, None], sigma[:, None]], axis=1)[rows]
+        self._row_counts.append(len(rows))
+        old = self._row_counts.pop(0) if len(self._row_counts) > self._window else 0
+        self._table = np.concatenate([self._table[old:], fresh])
+        self._used = np.concatenate([self._used[old:], np.isfinite(fresh).all(axis=1)])
+        self._take(*self._fit())
+
+    def restart(self, alarmed: Mask) -> None:
+        self._used = self._used & ~alarmed
+        self._centre = np.where(alarmed, self._mean, self._centre)
+        self._covariance = np.where(alarmed, self._spread, self._covariance)
+        if hasattr(self._companion, "restart"):
+            self._companion.restart(alarmed)
+
+    def estimate(self) -> Estimate:
+        given = self._companion.estimate()
+        states = dict(zip(given.names or self._model.names, given.mean, strict=True))
+        extras = {name: value for name, value in states.items() if name not in self._names}
+        return Estimate(self._mean, self._covariance, self._innovation, self._names, extras=extras)
+
+    def _linearise(self, state: Array, reading: Reading) -> tuple[Array, Array]:
+        """Return h(x, 0), (channels, columns), and H(x), (channels, unknowns, columns)."""
+        count, width = len(self._names), state.shape[1]
+        trials = np.tile(state, count + 1)
+        trials[-count:] = np.repeat(np.insert(np.diag(self._steps), 0, 0.0, axis=1), width, axis=1)
+        values = self._model.measure(trials, reading).reshape(-1, count + 1, width)
+        return values[:, 0], (values[:, 1:] - values[:, :1]) / self._steps[:, None]
+
+    def _examine(self) -> tuple[dict[str, list[int]], Mask]:
+        """Return the channels that depend on the unknowns, and which unknowns are just added."""
+        model, count = self._model, len(self._names)
+        start = tile(column(each.value for each in model.states), 3)
+        size = column(each.sigma or 0.1 for each in model.states)
+        state = start + size * np.sin(1.0 + np.arange(start.size)).reshape(start.shape)
+        channels, designs = {}, []
+        for sensor in model.sensors:
+            reading = model.nominal_reading(sensor, 3, time=0.37)
+            reading.command[...] += 0.1
+            reading.known[...] += 0.1
+            with np.errstate(all="ignore"):  # a nonlinear model may divide by an unknown
+                offset, design = self._linearise(state, reading)
+                linear = offset + apply(design, state[-count:])
+            if not np.allclose(linear, model.measure(state, reading), rtol=1e-7, atol=1e-10):
+                raise Refusal(
+                    f'"regression" needs readings that are linear in the unknowns, and those of '
+                    f'"{sensor}" are not; use "ekf"'
+                )
+            if rows := np.flatnonzero(design.any(axis=(1, 2))).tolist():
+                if not diagonal(model.measurement_noise(reading))[rows].all():
+                    raise Refusal(f'"regression" needs a positive model.sigma for "{sensor}"')
+                channels[sensor] = rows
+                designs.append(design[rows])
+        design = np.concatenate([np.zeros((0, count, 3)), *designs])
+        for name, seen in zip(self._names, design.any(axis=(0, 2)), strict=True):
+            if not seen:
+                raise Refusal(f'"regression" needs a reading that depends on "{name}"; use "ekf"')
+        return channels, np.asarray(np.isclose(design, 1.0).all(axis=(0, 2)))
+
+    def _fit(self) -> tuple[Fit, list[int]]:
+        """Return the window's fit, and where each unknown stands in it."""
+        table, places = self._table, list(range(len(self._names)))
+        design, observed, sigma = table[:, :-2], table[:, -2], table[:, -1]
+        if self._intercept is None:
+            return fit_linear(design, observed, sigma=sigma, mask=self._used), places
+        slopes = np.delete(design, self._intercept, axis=1)
+        places.insert(self._intercept, places.pop())
+        return fit_linear(
+            slopes, observed, sigma=sigma, mask=self._used, intercept="centred"
+        ), places
+
+    def _take(self, fit: Fit, places: list[int]) -> None:
+        """Adopt the fit in the runs that it solves; the others keep their estimate."""
+        ample = fit.solved & (fit.freedom >= _FREEDOM_FOR_NOISE)
+        self._noise_scale = np.where(ample, np.fmax(fit.residual_variance, 1.0), self._noise_scale)
+        mean = np.where(fit.solved, fit.parameters[places], self._mean)
+        scaled = fit.covariance[places][:, places] * self._noise_scale
+        covariance = np.where(fit.solved, scaled, self._covariance)
+        if self._fuses:
+            spread, present = self._spread, np.ones(mean.shape, dtype=bool)
+            change, gain, _ = correct(mean - self._centre, spread + covariance, spread, present)
+            mean, covariance = self._centre + change, multiply(gain, covariance)
+            covariance = 0.5 * (covariance + covariance.transpose(1, 0, 2))
+        unknowns = self._model.unknowns
+        mean = np.clip(mean, column(v.lower for v in unknowns), column(v.upper for v in unknowns))
+        self._mean = np.where(fit.solved, mean, self._mean)
+        self._covariance = np.where(fit.solved, covariance, self._covariance)

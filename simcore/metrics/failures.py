@@ -1,0 +1,123 @@
+"""How well a loop notices a fault and recovers from it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.roles import Oracle
+from simcore.contracts.variable import Variable, find
+from simcore.metrics.signals import Final
+from simcore.options.checking import at_key
+from simcore.options.units import Quantity, to_si
+
+_TOLERANCE = 5e-10
+
+
+class _AfterOnset(Metric):
+    """Counts from the onset of the named `fault`, or of the earliest one."""
+
+    oracle = True
+
+    def __init__(self, oracle: Oracle, runs: int, fault: str | None = None) -> None:
+        self._oracle, self._runs = oracle, runs
+        self._faults = list(oracle.fault_onsets)
+        if fault is not None:
+            with at_key("fault"):
+                self._faults = [find(fault, map(Variable, self._faults), "fault").name]
+
+    def _onsets(self) -> Array:
+        onsets = self._oracle.fault_onsets
+        return np.array([*(onsets[name] for name in self._faults), np.full(self._runs, np.inf)])
+
+    def _onset(self) -> Array:
+        return self._onsets().min(axis=0)  # type: ignore[no-any-return]
+
+
+class _OfAlarms(_AfterOnset):
+    def __init__(self, oracle: Oracle, runs: int, fault: str | None = None) -> None:
+        super().__init__(oracle, runs, fault)
+        self._early, self._detected = np.zeros(runs), np.full(runs, np.nan)
+        self._cause = np.full(runs, "", dtype=object)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        for alarm in frame.alarms:
+            raised, due = alarm.raised & counted, alarm.time >= self._onset() - _TOLERANCE
+            self._early += raised & ~due
+            first = raised & due & np.isnan(self._detected)
+            self._detected[first] = alarm.time
+            if alarm.cause is not None:
+                self._cause[first] = np.array([*alarm.causes, ""])[alarm.cause[first]]
+
+
+class DetectionDelay(_OfAlarms):
+    """The time from the onset to the next alarm. A run without one has no value."""
+
+    unit = "s"
+
+    def result(self) -> Array:
+        return np.maximum(self._detected - self._onset(), 0.0)
+
+
+class FalseAlarms(_OfAlarms):
+    """The number of alarms before the onset."""
+
+    def result(self) -> Array:
+        return self._early
+
+
+class MissedDetection(_OfAlarms):
+    """1 if no alarm follows the onset, else 0. A run without the fault has no value."""
+
+    def result(self) -> Array:
+        return np.where(np.isfinite(self._onset()), np.isnan(self._detected), np.nan)
+
+
+class RightIsolation(_OfAlarms):
+    """1 if the first alarm after the onset blames `cause`, by default the fault's name; else 0."""
+
+    worse = "lower"
+
+    def __init__(
+        self, oracle: Oracle, runs: int, fault: str | None = None, cause: str | None = None
+    ) -> None:
+        super().__init__(oracle, runs, fault)
+        self._expected = cause
+
+    def result(self) -> Array:
+        expected = self._expected or np.array([*self._faults, ""])[self._onsets().argmin(axis=0)]
+        return np.where(np.isfinite(self._onset()), self._cause == expected, np.nan)
+
+
+class RecoveryTime(_AfterOnset):
+    """The time from the onset until `of` minus `against` was last longer than `within`.
+
+    A run that never recovers gets the time to the end of the window.
+    """
+
+    unit = "s"
+
+    def __init__(
+        self,
+        signals: Mapping[str, Variable],
+        oracle: Oracle,
+        runs: int,
+        of: Sequence[str],
+        within: Quantity,
+        against: Sequence[str] = (),
+        fault: str | None = None,
+    ) -> None:
+        super().__init__(oracle, runs, fault)
+        self._error = Final(signals, runs, of, against)
+        with at_key("within"):
+            self._within = to_si(within, self._error.unit)
+        self._last_outside = np.zeros(runs)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        self._error.observe(frame, counted)
+        self._last_outside[counted & ~(self._error.result() <= self._within)] = frame.time
+
+    def result(self) -> Array:
+        onset = self._onset()
+        return np.where(np.isfinite(onset), np.maximum(self._last_outside - onset, 0.0), np.nan)
