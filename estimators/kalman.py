@@ -23,6 +23,8 @@ class ExtendedKalmanFilter(GaussianFilter):
     With `iterations` above 1, h is linearised again at each corrected mean (Bell and Cathey, 1993).
     """
 
+    exact = consistent = True
+
     def __init__(
         self, model: Model, gate: Gate = None, iterations: Annotated[int, Field(ge=1)] = 1
     ) -> None:
@@ -55,6 +57,8 @@ class ExtendedKalmanFilter(GaussianFilter):
 
 class KalmanFilter(ExtendedKalmanFilter):
     """The Kalman filter, exact for a linear model. It refuses any other."""
+
+    exact = consistent = True
 
     def __init__(self, model: Model, gate: Gate = None) -> None:
         super().__init__(model, gate)

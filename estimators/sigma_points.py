@@ -24,6 +24,8 @@ class UnscentedKalmanFilter(GaussianFilter):
     process noise counts in it.
     """
 
+    exact = consistent = True
+
     def __init__(
         self,
         model: Model,
@@ -91,6 +93,8 @@ class UnscentedKalmanFilter(GaussianFilter):
 
 class CubatureKalmanFilter(UnscentedKalmanFilter):
     """The cubature Kalman filter (Arasaratnam and Haykin, 2009): 2n points of equal weight."""
+
+    exact = consistent = True
 
     def __init__(self, model: Model, gate: Gate = None) -> None:
         super().__init__(model, gate, alpha=1.0, beta=0.0, kappa=0.0)

@@ -26,6 +26,8 @@ class SquareRootFilter(GaussianFilter):
         update:   [[R^1/2, H L], [0, L]] -> [[S^1/2, 0], [K S^1/2, L]]
     """
 
+    exact = consistent = True
+
     def reset(self, mean: Array, covariance: Array) -> None:
         super().reset(mean, covariance)
         self.factor = cholesky(covariance)

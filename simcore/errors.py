@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, cast
 
 if TYPE_CHECKING:
@@ -36,3 +37,13 @@ def check_shape(value: Any, shape: tuple[int, ...], owner: object, method: str) 
         who = owner if isinstance(owner, str) else type(owner).__name__
         raise InputError(f"{who}.{method} returned {what}; expected an array of shape {shape}")
     return cast("Array", value)
+
+
+def optional_module(name: str, extra: str) -> Any:
+    """Import a module of an optional dependency, or say which extra installs it."""
+    try:
+        return import_module(name)
+    except ImportError:
+        raise Refusal(
+            f'this needs the extra "{extra}"; in the simcore folder, run: pip install ".[{extra}]"'
+        ) from None

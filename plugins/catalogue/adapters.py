@@ -1,1 +1,30 @@
-"""Adapters to other libraries, recorded data and the kit for plugin authors."""
+"""Adapters to other libraries, and the kit for plugin authors."""
+
+from simcore.registry.hooks import Offers, hookimpl
+
+
+@hookimpl
+def simcore_estimators() -> Offers:
+    return {
+        "filterpy-ekf": "plugins.adapters.filterpy_filters:FilterPyExtended",
+        "filterpy-ukf": "plugins.adapters.filterpy_filters:FilterPyUnscented",
+        "stonesoup": "plugins.adapters.stone_soup:StoneSoup",
+    }
+
+
+@hookimpl
+def simcore_plants() -> Offers:
+    return {
+        "functions": "plants.functions:FunctionPlant",
+        "python-control": "plugins.adapters.python_control:ControlPlant",
+    }
+
+
+@hookimpl
+def simcore_controllers() -> Offers:
+    return {"python-control": "plugins.adapters.python_control:ControlLaw"}
+
+
+@hookimpl
+def simcore_commands() -> Offers:
+    return {"conform": "plugins.kit.commands:conform", "matrix": "plugins.kit.commands:matrix"}

@@ -47,12 +47,16 @@ class Recorder:
         if not self._times:
             self._units |= dict.fromkeys(extra, "")
         rows = [get() for get in self._getters]
-        if self._sigmas and estimate.covariance is not None:
+        if estimate.covariance is None:
+            rows += [estimate.sigma(name) for name in self._sigmas]
+        elif self._sigmas:
             rows += list(np.sqrt(np.abs(np.einsum("iir->ir", estimate.covariance))))
         if estimate.mode_weights is not None:
             rows += list(estimate.mode_weights)
         self._times.append(frame.time)
-        self._rows.append(np.array([*rows, *extra.values()])[:, self._columns])
+        rows += extra.values()
+        span = max(self._columns) + 1
+        self._rows.append(np.array([row[:span] for row in rows])[:, self._columns].T)
         self._live.append(self._loop.parts.status.live[self._columns] * 1.0)
 
     def histories(self) -> dict[int, History]:
@@ -62,6 +66,6 @@ class Recorder:
         histories = {}
         for slot, run in enumerate(self._runs):
             count = int(live[:, slot].sum()) + 1  # with the first instant after its end
-            signals = dict(zip(self._units, values[:count, :, slot].T.copy(), strict=True))
+            signals = dict(zip(self._units, values[:count, slot].T.copy(), strict=True))
             histories[run] = History(time[:count], signals, self._units)
         return histories

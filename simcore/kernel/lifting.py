@@ -60,6 +60,7 @@ class LiftedEstimator(Lifted):
     def __init__(self, factory: Any, make: Callable[..., Any], model: Model, random: Random):
         super().__init__(factory, make, model, random)
         self._names = model.names
+        self._layout = Estimate(np.zeros(0))
         self._present: list[list[bool]] = []
 
     def predict(self, step: Step) -> None:
@@ -91,7 +92,7 @@ class LiftedEstimator(Lifted):
             if report is not _FAILED and not isinstance(report, Estimate):
                 found = type(report).__name__
                 raise InputError(f"{self.label}.estimate returned a {found}; expected an Estimate")
-        first = next((each for each in reports if each is not _FAILED), Estimate(np.zeros(0)))
+        first = self._layout = next((each for each in reports if each is not _FAILED), self._layout)
         names = tuple(first.names) or self._names
         size, modes = len(names), len(first.mode_names)
 

@@ -193,7 +193,7 @@ class Loop:
         add("estimate.", self._estimated(), lambda _, name: self.estimate[name])
         add("command.", parts.commands, lambda row, _: self._command[row])
         flags = [Variable(each.name) for each in parts.commands]
-        add("saturated.", flags, lambda row, _: world.saturated(row) * 1.0)
+        add("saturated.", flags, lambda row, _: world.saturated(row))
         add("controller.", self._reports, lambda row, _: self._issued[len(self._rows) + row])
         if parts.reference is not None:
             add("reference.", parts.reference.variables, lambda _, name: self._reference[name])

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simcore.arrays import Array, Mask, Signals
+from simcore.arrays import Array, Signals
 from simcore.contracts.plant import Conditions, Plant, PlantSignals, as_stack
 from simcore.contracts.roles import Actuator
 from simcore.contracts.variable import column, find, names_of
@@ -45,6 +45,7 @@ class World:
         self._rate_limit = self._nominal_rate = self._full([each.rate_limit for each in actuators])
         self.demand = self.position = self._full([each.variable.value for each in actuators])
         self._command = self.demand
+        self._never = np.zeros(self._runs)
 
         drawn = {}
         targets = [
@@ -134,9 +135,12 @@ class World:
         self.demand = command
         self._settle()
 
-    def saturated(self, row: int) -> Mask:
-        actuator = self.actuators[row]
-        return actuator.saturated(self.position[row], self._command[row], self._rate_limit[row])
+    def saturated(self, row: int) -> Array:
+        """Return 1 in the runs where a limit of this actuator binds, else 0."""
+        if not (self._limited or self._moving):
+            return self._never
+        limits = self._command[row], self._rate_limit[row]
+        return self.actuators[row].saturated(self.position[row], *limits) * 1.0
 
     def _settle(self) -> None:
         self._command = position = act(self.faults["command"], self.demand)

@@ -48,7 +48,7 @@ class _OfSignals(Metric):
 
 
 def _squared_length(values: Array) -> Array:
-    return np.square(values).sum(axis=0)  # type: ignore[no-any-return]
+    return np.einsum("ir,ir->r", values, values)  # type: ignore[no-any-return]
 
 
 class RootMeanSquare(_OfSignals):

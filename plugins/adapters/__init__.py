@@ -1,0 +1,1 @@
+"""Components of other libraries, flown in simcore. Each needs its optional extra."""

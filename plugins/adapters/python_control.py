@@ -1,0 +1,100 @@
+"""Systems of python-control as plants and controllers, and our linearisations as its systems."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimate import Estimate
+from simcore.contracts.plant import Conditions, Plant
+from simcore.contracts.variable import Variable, names_of
+from simcore.errors import InputError, optional_module
+from simcore.kernel.assembly import Assembly
+from simcore.scenarios.scenario import Scenario
+
+
+def _state_form(system: Any) -> Any:
+    control = optional_module("control", "control")
+    if isinstance(system, control.TransferFunction):
+        return control.ss(system)
+    if not isinstance(system, control.NonlinearIOSystem):
+        raise InputError(f"system: expected a python-control system, found {system!r}")
+    return system
+
+
+class ControlPlant(Plant):
+    """A continuous-time python-control `system`, whose signal labels become the names."""
+
+    def __init__(self, system: Any) -> None:
+        self._system = system = _state_form(system)
+        if system.isdtime(strict=True):
+            raise InputError("system: a plant must be in continuous time")
+        self.states = tuple(Variable(name) for name in system.state_labels)
+        self.inputs = tuple(Variable(name) for name in system.input_labels)
+        own = [name for name in system.output_labels if name not in system.state_labels]
+        self.outputs = tuple(Variable(name) for name in own)
+
+    def derivative(self, state: Array, at: Conditions) -> Array:
+        return self._evaluate("A", "B", self._system.dynamics, state, at)
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        values = self._evaluate("C", "D", self._system.output, state, at)
+        return dict(zip(self._system.output_labels, values, strict=True))
+
+    def _evaluate(
+        self, own: str, driven: str, function: Any, state: Array, at: Conditions
+    ) -> Array:
+        if hasattr(self._system, own):
+            return np.asarray(
+                getattr(self._system, own) @ state + getattr(self._system, driven) @ at.inputs
+            )
+        return np.array(
+            [function(at.time, x, u) for x, u in zip(state.T, at.inputs.T, strict=True)]
+        ).T
+
+
+class ControlLaw:
+    """A linear python-control `system` as a controller, sampled by Tustin's rule if need be.
+
+    Its inputs are labelled with names in the estimate or "reference_NAME", and its outputs with
+    the commands.
+    """
+
+    batched = True
+
+    def __init__(self, system: Any, period: float, runs: int) -> None:
+        given = _state_form(system)
+        if not hasattr(given, "A"):
+            raise InputError("system: a controller must be a linear system")
+        if given.isdtime(strict=True) and given.dt is not True and not np.isclose(given.dt, period):
+            raise InputError(f"system: its period is {given.dt} s, the controller's {period} s")
+        self._system = given if given.isdtime(strict=True) else given.sample(period, "tustin")
+        self._inputs, self.commands = given.input_labels, tuple(given.output_labels)
+        self.needs = tuple(name for name in self._inputs if not name.startswith("reference_"))
+        self._state = np.zeros((self._system.nstates, runs))
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        wanted = {f"reference_{name}": values for name, values in reference.items()}
+        given = np.array([wanted[n] if n in wanted else estimate[n] for n in self._inputs])
+        system = self._system
+        issued = system.C @ self._state + system.D @ given
+        self._state = system.A @ self._state + system.B @ given
+        return dict(zip(self.commands, issued, strict=True))
+
+
+def to_python_control(scenario: str | Path | Scenario, plugins: Sequence[str | Path] = ()) -> Any:
+    """Return a scenario's model, linearised at its nominal state and the controller's period."""
+    parts = Assembly(Scenario.load(scenario, plugins), [0], plugins)
+    linear, names = parts.model.linearise(float(parts.period)), list(parts.model.names)
+    return optional_module("control", "control").ss(
+        linear.transition,
+        linear.input,
+        np.eye(len(names)),
+        0,
+        float(parts.period),
+        states=names,
+        outputs=names,
+        inputs=[f"command_{name}" for name in names_of(parts.model.commands)],
+    )

@@ -1,0 +1,74 @@
+"""Every estimator against every scenario."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from simcore.errors import InputError
+from simcore.kernel.status import describe
+from simcore.registry.registry import registry
+from simcore.studies.running import configure, run
+
+STATUSES = ("holds", "loses", "refused", "error")
+
+
+def matrix(
+    estimators: Sequence[str] = (),
+    scenarios: Sequence[str] = (),
+    *,
+    runs: int = 10,
+    plugins: Sequence[str | Path] = (),
+    progress: Callable[[Mapping[str, str]], None] | None = None,
+) -> list[dict[str, str]]:
+    """Return a cell for each pair; by default for all that are installed."""
+    installed, cells = registry(plugins), []
+    for name in estimators:
+        installed.get("estimators", name)
+    for scenario in scenarios:
+        configure(scenario, runs=runs, plugins=plugins)
+    for scenario in scenarios or installed.names("scenarios"):
+        for estimator in estimators or installed.names("estimators"):
+            status, reason = _cell(estimator, scenario, runs, plugins)
+            cells.append(
+                {"estimator": estimator, "scenario": scenario, "status": status, "reason": reason}
+            )
+            if progress is not None:
+                progress(cells[-1])
+    return cells
+
+
+def _cell(
+    estimator: str, scenario: str, runs: int, plugins: Sequence[str | Path]
+) -> tuple[str, str]:
+    try:
+        try:
+            resolved = configure(scenario, estimator=estimator, runs=runs, plugins=plugins)
+        except InputError as refusal:
+            return "refused", str(refusal)
+        result = run(resolved, plugins=plugins, histories=0)
+    except Exception as error:
+        return "error", describe(error)
+    for each in result.failures:
+        if not (each.cause.startswith("diverged") or each.component.startswith("abort.")):
+            return "error", f"{each.component}: {each.cause}"
+    missed = [f"{each.metric} is {each.value:.3g}" for each in result.requirements if not each.met]
+    return ("loses" if missed else "holds"), ", ".join(missed)
+
+
+def draw(cells: Sequence[Mapping[str, str]], path: Path) -> None:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.figure import Figure
+
+    rows = list(dict.fromkeys(each["scenario"] for each in cells))
+    columns = list(dict.fromkeys(each["estimator"] for each in cells))
+    status = {(each["scenario"], each["estimator"]): each["status"] for each in cells}
+    grid = [[STATUSES.index(status[row, column]) for column in columns] for row in rows]
+    figure = Figure(figsize=(3 + 0.6 * len(columns), 1.5 + 0.35 * len(rows)), layout="constrained")
+    panel = figure.add_subplot()
+    colours = ListedColormap(["#8fd0a5", "#f5c26b", "#dddddd", "#e5736b"])
+    panel.imshow(grid, cmap=colours, vmin=-0.5, vmax=3.5, aspect="auto")
+    for y, line in enumerate(grid):
+        for x, index in enumerate(line):
+            panel.text(x, y, STATUSES[index], ha="center", va="center", fontsize=7)
+    panel.set_xticks(range(len(columns)), columns, rotation=40, ha="right", parse_math=False)
+    panel.set_yticks(range(len(rows)), rows, parse_math=False)
+    figure.savefig(path, dpi=110, format="png")

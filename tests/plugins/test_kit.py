@@ -1,0 +1,136 @@
+import json
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import plugins
+import simcore
+from estimators.kalman import ExtendedKalmanFilter
+from simcore import Estimate
+
+Sound = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "my_filter.py"))["MyFilter"]
+
+
+class Upright(Sound):
+    def estimate(self):
+        return Estimate(self.mean[:, None], self.covariance)
+
+
+class Overflowing(Sound):
+    def predict(self, step):
+        self.mean = self.mean * 1e200
+
+
+class Lopsided(Sound):
+    def estimate(self):
+        return Estimate(self.mean, self.covariance + np.eye(len(self.mean), k=1))
+
+
+class Unwrapped(Sound):
+    def update(self, reading):
+        self.mean = self.mean + 0.3 * self.model.measurement_jacobian(self.mean, reading).T @ (
+            reading.values - self.model.measure(self.mean, reading)
+        )
+
+
+class FixedStep(Sound):
+    def predict(self, step):
+        super().predict(replace(step, interval=0.1))
+
+
+class ZeroFilling(ExtendedKalmanFilter):
+    def update(self, reading):
+        super().update(replace(reading, values=np.nan_to_num(reading.values)))
+
+
+class Unseeded(Sound):
+    def estimate(self):
+        return Estimate(self.mean + 0.01 * np.random.default_rng().normal(), self.covariance)
+
+
+class Pooling(ExtendedKalmanFilter):
+    def estimate(self):
+        return Estimate(0.9 * self.mean + 0.1 * self.mean.mean(axis=1, keepdims=True))
+
+
+class Inflated(Sound):
+    exact = consistent = True
+
+    def __init__(self, model):
+        super().__init__(model, inflation=1000.0)
+
+
+@pytest.mark.parametrize(
+    ("faulty", "check"),
+    [
+        (Upright, "shapes"),
+        (Overflowing, "finite"),
+        (Lopsided, "covariance"),
+        (Unwrapped, "angle wrap"),
+        (FixedStep, "uneven steps"),
+        (ZeroFilling, "missing components"),
+        (Unseeded, "determinism"),
+        (Pooling, "independence"),
+        (Inflated, "exact"),
+        (Inflated, "consistent"),
+    ],
+)
+def test_each_fault_fails_the_check_meant_for_it(faulty, check):
+    report = plugins.conform(faulty)
+    found = next(each for each in report["checks"] if each["name"] == check)
+    assert not report["passed"]
+    assert found["status"] == "failed"
+    assert found["remedy"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "kf",
+        "ekf",
+        "ukf",
+        "ckf",
+        "sqrt-ekf",
+        "particle",
+        "measured",
+        "truth",
+        "filterpy-ekf",
+        "filterpy-ukf",
+        "stonesoup",
+    ],
+)
+def test_the_general_estimators_conform(command, name):
+    status, out, _ = command("conform", name, "--json")
+    assert status == 0, out
+
+
+def test_the_matrix_tells_its_four_outcomes_apart(command, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import simcore\n"
+        "class Deaf:\n"
+        "    def __init__(self, model): self.mean = model.prior()[0]\n"
+        "    def predict(self, step): pass\n"
+        "    def update(self, reading): pass\n"
+        "    def estimate(self): return simcore.Estimate(self.mean)\n"
+        "class Raising(Deaf):\n"
+        "    def update(self, reading): raise KeyError('oops')\n"
+    )
+    chosen = [f"--estimator={name}" for name in ("ekf", "deaf", "kf", "raising")]
+    options = ["--scenario=path-following", "--runs=2", f"--plugin={tmp_path / 'mine.py'}"]
+    status, out, _ = command("matrix", *chosen, *options, "--json", "--plot", tmp_path / "m.png")
+    assert status == 1
+    assert [each["status"] for each in json.loads(out)] == ["holds", "loses", "refused", "error"]
+    assert (tmp_path / "m.png").stat().st_size
+
+
+class Blind(ExtendedKalmanFilter):
+    def update(self, reading):
+        pass
+
+
+@pytest.mark.parametrize("scenario", ["path-following", "radar-tracking"])
+def test_an_estimator_that_ignores_its_readings_loses(scenario):
+    assert not simcore.run(scenario, estimator=Blind, runs=10, histories=0).passed
