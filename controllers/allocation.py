@@ -45,7 +45,7 @@ def redistribute_within(
     with bounds, as in Härkegård (2002).
     """
     moved = redistribute_increment(control, effectiveness, command)
-    for run in np.flatnonzero(((moved.T < lower) | (moved.T > upper)).any(axis=1)):
+    for run in np.flatnonzero(((lower > moved.T) | (upper < moved.T)).any(axis=1)):
         from scipy.optimize import lsq_linear
 
         weighted = control * _PRIORITY / np.abs(control).max()

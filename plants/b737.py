@@ -1,4 +1,4 @@
-"""The longitudinal Boeing 737 of Zwicke (1978), chapter 6: ten linear models, switched by height."""
+"""The longitudinal B737 of Zwicke (1978), chapter 6: ten linear models, switched by height."""
 
 import math
 from typing import Annotated

@@ -186,7 +186,7 @@ def _grid(traces: _Traces) -> Iterator[Finding]:
 
 def _first_within(estimates: Array) -> Array:
     """Return the time from the damage until all five are first within 0.05, in each run."""
-    within = (np.abs(estimates - _ALL[:, :, None]) < 0.05).all(axis=1)[_TOLD:]
+    within = np.abs(estimates - _ALL[:, :, None])[_TOLD:].max(axis=1) < 0.05
     return np.where(within.any(axis=0), _FRAME * within.argmax(axis=0), np.inf)
 
 
@@ -224,7 +224,8 @@ def _all_surfaces(traces: _Traces) -> Iterator[Finding]:
     yield Finding.judged(
         "Multi-surface EKF, one surface damaged: unconstrained; constrained",
         "exceeds 1; better",
-        f"peak {free.max():.2f}, RMS {loose.mean():.3f}; peak {held.max():.2f}, RMS {tight.mean():.3f}",
+        f"peak {free.max():.2f}, RMS {loose.mean():.3f}; "
+        f"peak {held.max():.2f}, RMS {tight.mean():.3f}",
         free.max() > 1.03 and 0 <= held.min() <= held.max() <= 1 and (tight < loose).all(),
         "Both spread the blame over healthy surfaces.",
     )
