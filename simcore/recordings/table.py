@@ -15,6 +15,7 @@ from simcore.arrays import Array
 from simcore.errors import InputError, suggest
 from simcore.options.units import conversion
 from simcore.recordings.text import read_text
+from simcore.recordings.ulog import read_positions
 
 LARGEST_FILE = 200_000_000
 TIME_NAMES = ("t", "time", "timestamp", "datetime")
@@ -120,8 +121,16 @@ class Table:
 
 
 def read_table(path: str | Path) -> Table:
-    """Read a CSV file. Its header is the last line of words before the first line of numbers."""
+    """Read a CSV file, or the positions in a ULog file.
+
+    The header is the last line of words before the first line of numbers, unless that is a line
+    of units.
+    """
     path = Path(path)
+    if path.suffix.lower() == ".ulg":
+        columns = read_positions(path)
+        lines = [list(map(repr, row)) for row in np.array(list(columns.values())).T.tolist()]
+        return Table(path, list(columns), list(enumerate(lines, 1)), False)
     text = read_text(path, LARGEST_FILE)
     sample = text[:20_000]
     delimiter = next(
@@ -137,6 +146,12 @@ def read_table(path: str | Path) -> Table:
     if not first:
         raise InputError(f"{path}: expected a line of column names, followed by lines of numbers")
     headers = rows[first - 1][1]
+    units = [cell.strip("()[]-") for cell in headers]
+    if first > 1 and len(rows[first - 2][1]) == len(units) and set(units) <= {"", *_SUFFIXES}:
+        headers = [
+            f"{name} ({unit})" if unit and not _name_and_unit(name)[1] else name
+            for name, unit in zip(rows[first - 2][1], units, strict=True)
+        ]
     while not headers[-1]:
         headers.pop()
     data = [(line, cells) for line, cells in rows[first:] if cells[: len(headers)] != headers]

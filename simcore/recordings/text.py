@@ -1,6 +1,7 @@
 """Reading a text file as people's editors save it."""
 
 import codecs
+import warnings
 from pathlib import Path
 
 from simcore.errors import InputError
@@ -24,7 +25,10 @@ def read_text(path: Path, limit: int) -> str:
         raise InputError(f"{path} is over the limit of {limit:,} bytes")
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     try:
-        return raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8; save the file as UTF-8") from None
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        warnings.warn(f"{path} is not Unicode; reading it as Windows-1252", stacklevel=2)
+        text = raw.decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError(f"{path} is binary, or UTF-16 without its mark; save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n")

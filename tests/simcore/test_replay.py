@@ -40,8 +40,20 @@ def iso(row):
         text(ROWS * [1000, 1, 1, 1 / 0.3048], "time (ms),east,north,altitude (ft)"),
         text(map(iso, ROWS), "timestamp,x,y,z"),
         text(np.repeat(ROWS, 2, axis=0)),
+        text(ROWS * [1, 1, 1, 1e-3], "t,east,north,up\ns,m,m,km"),
     ],
-    ids=["utf16", "bom", "semicolons", "tabs", "title", "unsorted", "units", "iso", "repeats"],
+    ids=[
+        "utf16",
+        "bom",
+        "semicolons",
+        "tabs",
+        "title",
+        "unsorted",
+        "units",
+        "iso",
+        "repeats",
+        "row",
+    ],
 )
 def test_a_respelled_track_gives_the_clean_result(tmp_path, content):
     clean, other = (replayed(tmp_path, each).columns for each in (text(), content))
@@ -114,3 +126,16 @@ def test_the_false_altitudes_of_a_landing_are_rejected(reference_data):
     result = simcore.replay(reference_data / "tracks" / "airliner_noisy_landing.csv")
     assert {74, 631, 746} <= set(result.summary["rejected_altitude_times_s"])
     assert result.columns["up_m"].max() < 4500
+
+
+def test_a_code_page_is_read_with_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="Windows-1252"):
+        result = replayed(tmp_path, ("Höhe über Grund\n" + text()).encode("cp1252"))
+    assert result.summary["fixes"] == 80
+
+
+def test_a_ulog_without_a_valid_local_position_gives_its_gnss_fixes(reference_data):
+    table = read_table(reference_data / "px4" / "sample_log_small.ulg")
+    first = [table.column(name)[0] for name in ("t", "lat", "lon", "alt")]
+    assert len(table.rows) == 32
+    assert first == pytest.approx([20.471648, 63.4170622, 10.4082151, 66.814])
