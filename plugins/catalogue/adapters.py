@@ -16,6 +16,7 @@ def simcore_estimators() -> Offers:
 def simcore_plants() -> Offers:
     return {
         "functions": "plants.functions:FunctionPlant",
+        "jsbsim": "plugins.adapters.jsbsim_aircraft:JsbsimAircraft",
         "python-control": "plugins.adapters.python_control:ControlPlant",
     }
 
