@@ -94,7 +94,7 @@ class PitchAdaptive:
     def matched(
         self, before: Array, after: Array, estimate: Estimate, reference: Signals
     ) -> Signals:
-        """Return the command and gains for (m_alpha, m_delta, m_0) `before` and `after` a change."""
+        """Return the command and gains, from (m_alpha, m_delta, m_0) `before` and `after`."""
         power_before, power = np.clip(before[1], *self._guard), np.clip(after[1], *self._guard)
         k_p = self._k_p * power_before / power
         k_alpha, trim = np.full_like(k_p, self._k_alpha), np.zeros_like(k_p)

@@ -42,3 +42,8 @@ def simcore_metrics() -> Offers:
         "right-isolation": "simcore.metrics.failures:RightIsolation",
         "recovery-time": "simcore.metrics.failures:RecoveryTime",
     }
+
+
+@hookimpl
+def simcore_reproductions() -> Offers:
+    return {"nelson/aircraft": "plugins.reproductions.nelson_aircraft:reproduce"}
