@@ -17,6 +17,10 @@ class Refusal(InputError):
     """A component cannot work in this loop, and says so before any run."""
 
 
+class BrokenComponent(InputError):
+    """A component's constructor raised."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """Return the end of an error message: the nearest known name, or else all of them."""
     names = sorted(known)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
-from simcore.errors import InputError
+from simcore.errors import BrokenComponent, InputError
 from simcore.kernel.status import describe
 from simcore.registry.registry import registry
 from simcore.studies.running import configure, run
@@ -43,7 +43,7 @@ def _cell(
         try:
             resolved = configure(scenario, estimator=estimator, runs=runs, plugins=plugins)
         except InputError as refusal:
-            return "refused", str(refusal)
+            return "error" if isinstance(refusal, BrokenComponent) else "refused", str(refusal)
         result = run(resolved, plugins=plugins, histories=0)
     except Exception as error:
         return "error", describe(error)

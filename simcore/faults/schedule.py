@@ -51,10 +51,12 @@ class ScheduledFault:
         self._condition: Callable[[], Mask] | None = None
         if isinstance(table.onset, Distribution):
             with at_key("onset"):
-                earliest = draw(table.onset, Variable("onset", "s"), random.child("onset"))
+                clock = Variable("onset", "s")
+                earliest = draw(table.onset, clock, random.child("onset"))
+                first = clock.convert(table.onset.low or 0.0)
         else:
-            earliest = np.full(len(random), table.onset)
-        if not isinstance(table.onset, Distribution) and table.onset >= end:
+            earliest, first = np.full(len(random), table.onset), table.onset
+        if first >= end:
             raise KeyedError("onset", f"the fault cannot act: the scenario ends at {end:g} s")
         if table.every is not None and not (table.duration and table.duration < table.every):
             raise KeyedError("every", "an intermittent fault needs a shorter `duration`")

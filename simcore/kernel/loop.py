@@ -36,7 +36,7 @@ class Loop:
         self._delays: dict[int, list[int]] = {}
         for row, actuator in enumerate(self._world.actuators):
             self._delays.setdefault(nanoseconds(actuator.delay), []).append(row)
-        self._sampled: list[tuple[str, Array]] = []
+        self._sampled: list[tuple[str, list[tuple[int, Array]]]] = []
         self._over = False
 
         self.estimate = self._feed.estimate(0)
@@ -90,27 +90,27 @@ class Loop:
             values = np.where(self._status.live, values, np.nan)
         if not self._sampled:
             self._clock.at(self._clock.now, Stage.DELIVERY, self._dispatch, rank=1)
-        self._sampled.append((name, values))
+        self._sampled.append((name, self._arrivals(name, values)))
 
     def _dispatch(self) -> None:
         """Send off this instant's samples: known signals first, since readings carry them."""
         feed, now, instruments = self._feed, self._clock.now, self.parts.instruments
         sampled, self._sampled = self._sampled, []
         fresh = False
-        for name, values in sampled if self._spec.model.known else ():
+        for name, arrivals in sampled if self._spec.model.known else ():
             each = instruments[name]
-            for delay, part in self._arrivals(name, values):
+            for delay, part in arrivals:
                 if delay:
                     self._after(delay, Stage.DELIVERY, partial(self._late_known, name, part))
                 else:
                     fresh |= feed.take_known(name, each.channels, part)
         if fresh:
             feed.close_step(now)
-        for name, values in sampled:
+        for name, arrivals in sampled:
             if name not in self.parts.model.sensors:
                 continue
             channels = instruments[name].channels
-            for delay, part in self._arrivals(name, values):
+            for delay, part in arrivals:
                 if delay:
                     feed.expect_late(now)
                 reading = Reading(name, now / SECOND, channels, part, feed.command, feed.known)

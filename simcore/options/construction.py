@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, create_model
 
-from simcore.errors import InputError
+from simcore.errors import BrokenComponent, InputError
 from simcore.options.checking import Options, check, refuse_unknown
 
 SERVICES = ("model", "runs", "random", "period", "signals", "target", "builder", "oracle")
@@ -80,7 +80,13 @@ def construct(
             offered = ", ".join(services) or "none"
             raise InputError(f'{name_of(factory)} asks for "{name}"; on offer here: {offered}')
         arguments[name] = services[name]
-    return factory(**arguments)
+    try:
+        return factory(**arguments)
+    except InputError:
+        raise
+    except Exception as error:
+        problem = f"{name_of(factory)} could not be built: {type(error).__name__}: {error}"
+        raise BrokenComponent(problem) from error
 
 
 def _locate(value: Any, folders: Sequence[Path]) -> Any:

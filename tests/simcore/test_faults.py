@@ -103,6 +103,7 @@ def test_several_faults_act_in_their_order():
             '"plant.gian"; did you mean "plant.gain"',
         ),
         ({"kind": "floating", "target": SENSOR}, "cannot act"),
+        ({"kind": "stuck", "target": SENSOR, "onset": {"low": 7, "high": 8}}, "cannot act"),
         ({"kind": "stuck", "target": SENSOR, "onset": 7}, "faults.f.onset: the fault cannot act"),
         ({"kind": "mode", "target": "plant", "mode": "lound"}, 'did you mean "loud"'),
     ],

@@ -68,3 +68,12 @@ def test_a_shown_scenario_runs_and_requirements_set_the_status(command, tmp_path
 
 def test_every_public_name_exists():
     assert all(getattr(simcore, name) for name in simcore.__all__)
+
+
+def test_a_constructor_that_raises_is_named(cart):
+    class Stillborn:
+        def __init__(self, model):
+            raise KeyError("oops")
+
+    with pytest.raises(simcore.InputError, match="Stillborn could not be built: KeyError"):
+        simcore.run(cart, estimator=Stillborn)
