@@ -150,5 +150,5 @@ class PitchSwitching:
         adapted = self._adaptive.matched(self._before, after, estimate, reference)
         law = self._fixed
         fixed = {"k_p": law.k_p, "k_alpha": law.k_alpha, "trim": 0.0}
-        table = {**fixed, **law.command(estimate, reference, time)}
+        table: dict[str, Array | float] = {**fixed, **law.command(estimate, reference, time)}
         return {name: np.where(since >= self._wait, adapted[name], table[name]) for name in adapted}

@@ -141,7 +141,7 @@ class Regression:
                 channels[sensor] = rows
                 designs.append(design[rows])
         design = np.concatenate([np.zeros((0, count, 3)), *designs])
-        for name, seen in zip(self._names, design.any(axis=(0, 2)), strict=True):
+        for name, seen in zip(self._names, np.abs(design).sum(axis=(0, 2)), strict=True):
             if not seen:
                 raise Refusal(f'"regression" needs a reading that depends on "{name}"; use "ekf"')
         return channels, np.asarray(np.isclose(design, 1.0).all(axis=(0, 2)))
