@@ -1,16 +1,17 @@
 """The multiple-model estimator of Laufenberg (1989), sections 2.4 and 5."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from estimators.baselines import Measured
-from simcore.arrays import Array
+from simcore.arrays import Array, Indices
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
-from simcore.contracts.variable import Variable, find, names_of, per_variable
+from simcore.contracts.variable import column, find, names_of, per_variable
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
 from simcore.numerics.differences import tile
@@ -22,15 +23,33 @@ _SETTLED = 0.1
 """A change below this share of the grid's spacing counts as converged."""
 
 
+def _witness(model: Model, rows: Indices) -> str:
+    """Return the sensor whose readings depend on the states in `rows`."""
+    point, found = column(each.value for each in model.states) + 0.1, []
+    for name in model.sensors:
+        probe = model.nominal_reading(name)
+        probe = replace(probe, command=probe.command + 0.1, known=probe.known + 0.1)
+        if model.measurement_jacobian(point, probe)[:, rows].any():
+            found.append(name)
+    if len(found) != 1:
+        raise Refusal(
+            "a grid needs one sensor that depends directly on its parameters; found "
+            + (", ".join(found) or "none")
+        )
+    return found[0]
+
+
 class ParameterGrid:
-    """Weighs evenly spaced values a_i of a bounded parameter by how well each explains `sensor`.
+    """Weighs evenly spaced values a_i of a bounded parameter by how well each explains a reading.
 
         m_i = y_i' (Q + R)^-1 y_i / 2,  p_i = max(p_i exp(-m_i) / sum, floor),  a = sum(p_i a_i)
 
-    y_i is the residual under a_i, and Q holds the squares of `model_error`. The other sensors give
-    the states, unfiltered. With several parameters in `of` (by default all unknowns) it cycles:
-    once one has converged it keeps that value and turns to the next. The extra signal `misfit`
-    is the least m_i, and `no_model_fits` is 1 where that exceeds 80.
+    y_i is the residual under a_i of the one sensor that depends on the parameter, and Q holds the
+    squares of `model_error`. The other sensors give the states, unfiltered.
+
+    With several parameters in `of` (by default all unknowns) it cycles: once one has converged it
+    keeps that value and turns to the next. The extra signal `misfit` is the least m_i, and
+    `no_model_fits` is 1 where that exceeds 80.
     """
 
     batched = True
@@ -38,27 +57,25 @@ class ParameterGrid:
     def __init__(
         self,
         model: Model,
-        sensor: str,
         of: Sequence[str] = (),
         levels: Annotated[int, Field(ge=2, le=1001)] = 11,
         model_error: PerSignal = 0.0,
         floor: Annotated[Probability, Field(gt=0)] = 1e-5,
     ) -> None:
-        with at_key("sensor"):
-            find(sensor, [Variable(name) for name in model.sensors], "sensor")
         with at_key("of"):
             chosen = [find(name, model.unknowns, "unknown parameter") for name in of]
         chosen = chosen or list(model.unknowns)
         if not chosen or not np.isfinite([(each.lower, each.upper) for each in chosen]).all():
             raise Refusal("a grid needs unknown parameters with a `lower` and an `upper` bound")
+        self._rows = np.array([model.names.index(name) for name in names_of(chosen)])
+        self._mean = model.prior()[0]
+        sensor = _witness(model, self._rows)
         with at_key("model_error"):
             error = per_variable(model_error, model.sensors[sensor], signed=False)
         self._model, self._sensor, self._floor = model, sensor, floor
         self._model_error = np.diag(error**2)[:, :, None]
         self._states = Measured(model)
         self._grids = np.array([np.linspace(each.lower, each.upper, levels) for each in chosen])
-        self._rows = np.array([model.names.index(name) for name in names_of(chosen)])
-        self._mean = model.prior()[0]
         self._weights = np.full((len(chosen), levels, model.runs), 1.0 / levels)
         self._turn = np.zeros(model.runs, dtype=np.int64)
         self._misfit = np.zeros(model.runs)
