@@ -9,6 +9,7 @@ from typing import Any
 _HOMES = {
     "conform": "kit.conformance",
     "matrix": "kit.matrix",
+    "new": "kit.scaffold",
     "reproduce": "reproductions.command",
     "to_python_control": "adapters.python_control",
 }

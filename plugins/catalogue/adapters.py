@@ -28,4 +28,4 @@ def simcore_controllers() -> Offers:
 
 @hookimpl
 def simcore_commands() -> Offers:
-    return {"conform": "plugins.kit.commands:conform", "matrix": "plugins.kit.commands:matrix"}
+    return {name: f"plugins.kit.commands:{name}" for name in ("conform", "matrix", "new")}

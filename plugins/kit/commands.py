@@ -1,4 +1,4 @@
-"""The commands `conform` and `matrix`."""
+"""The commands `conform`, `matrix` and `new`."""
 
 import sys
 from collections.abc import Mapping
@@ -55,3 +55,17 @@ def matrix(
     else:
         print_table(list(cells[0]), [list(cell.values()) for cell in cells])
     raise Exit(int(any(cell["status"] == "error" for cell in cells)))
+
+
+def new(
+    name: Annotated[str, Argument(help="The estimator's name.")], as_json: Json = False
+) -> None:
+    """Start an installable plugin package in ./NAME."""
+    from plugins.kit import scaffold
+
+    package = scaffold.new(name)
+    if as_json:
+        print_json({"folder": str(package), "estimator": name})
+    else:
+        print(f"Created {package}. Next:\n  pip install -e ./{package}")
+        print(f"  simcore compare path-following ekf {name}\n  pytest {package} --simcore-update")

@@ -1,5 +1,6 @@
 import json
 import runpy
+import tomllib
 from dataclasses import replace
 from pathlib import Path
 
@@ -134,3 +135,13 @@ class Blind(ExtendedKalmanFilter):
 @pytest.mark.parametrize("scenario", ["path-following", "radar-tracking"])
 def test_an_estimator_that_ignores_its_readings_loses(scenario):
     assert not simcore.run(scenario, estimator=Blind, runs=10, histories=0).passed
+
+
+def test_a_new_package_offers_a_conforming_estimator(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert command("new", "my-own")[0] == 0
+    project = tomllib.loads(Path("my-own/pyproject.toml").read_text())["project"]
+    module = Path("my-own") / f"{project['entry-points']['simcore']['my-own']}.py"
+    report = plugins.conform("my-own", [module])
+    assert {each["status"] for each in report["checks"]} == {"passed"}
+    assert [command("new", name)[0] for name in ("my-own", "ekf", "../up")] == [2, 2, 2]
