@@ -1,0 +1,147 @@
+"""A control law designed for each mode, and blended: by a bank's weights, or by a schedule."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controllers.state_feedback import PolePlacement
+from simcore.arrays import Array, Signals
+from simcore.contracts.estimate import Estimate
+from simcore.contracts.variable import Variable, find, names_of
+from simcore.errors import Refusal
+from simcore.modelling.model import Model
+from simcore.modelling.modes import Points, hypotheses, modes_of
+from simcore.options.checking import KeyedError, Options, at_key, check
+from simcore.options.units import Quantity
+from simcore.scenarios.builder import Builder
+from simcore.scenarios.schema import Component
+
+
+class SetPoint(PolePlacement):
+    """u = -K x + G r + h: pole placement that brings the states in `of` to rest at r.
+
+    With S = (I - A + B K)^-1 and the model's offset d, G = (C S B)^-1 and h = -G C S d
+    (Zwicke, 1978, section 4.3).
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        period: float,
+        poles: Sequence[float | tuple[float, float]],
+        of: Sequence[str],
+    ) -> None:
+        super().__init__(model, period, poles)
+        with at_key("of"):
+            rows = [self._states.index(find(name, self._states, "state")) for name in of]
+        size, self._of = len(self.needs), tuple(of)
+        closed = np.eye(size) - self._transition + self._input @ self.gain
+        drive = np.column_stack([self._input, model.linearise(period).offset[:size]])
+        try:
+            settled = np.linalg.solve(closed, drive)[rows]
+            self.input_gain = np.linalg.inv(settled[:, :-1])
+        except np.linalg.LinAlgError:
+            raise KeyedError("of", "expected one state per input, each able to rest") from None
+        self.offset = -self.input_gain @ settled[:, -1:]
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        state = estimate.vector(self.needs)
+        wanted = np.array([reference.get(name, np.zeros(state.shape[1])) for name in self._of])
+        values = self.input_gain @ wanted + self.offset - self.gain @ state
+        return dict(zip(self.commands, values, strict=True))
+
+
+class Schedule(Options):
+    """The value that the estimated signal `on` has `at` each mode. The nearest mode is used,
+    or with `interpolate` the two on either side."""
+
+    on: str
+    at: dict[str, Quantity]
+    interpolate: bool = False
+
+
+class GainScheduling:
+    """One `law` for each mode, chosen by the estimate.
+
+    Without a `schedule`, it is the mode whose parameters are nearest to the estimated ones.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        period: float,
+        signals: Mapping[str, Variable],
+        builder: Builder,
+        law: str | dict[str, Any],
+        schedule: Schedule | None = None,
+        points: Points = None,
+    ) -> None:
+        modes = modes_of(model, points)
+        if not modes:
+            raise Refusal("this controller needs modes: give [model.modes.NAME] or `points`")
+        services = {"period": period, "signals": signals, "builder": builder, "runs": model.runs}
+        with at_key("law"):
+            table = check(Component, {"kind": law} if isinstance(law, str) else law)
+            if not getattr(builder.factory("controllers", table.kind), "batched", False):
+                raise Refusal("the law of a mode has to be batched")
+            self._laws = {
+                name: builder.component("controllers", table, model=mode, **services)
+                for name, mode in modes.items()
+            }
+        needs = [name for each in self._laws.values() for name in each.needs]
+        first = next(iter(self._laws.values()))
+        self.commands: tuple[str, ...] = first.commands
+        self.reports: tuple[Variable, ...] = getattr(first, "reports", ())
+        self._schedule, self._places = schedule, hypotheses(list(modes.values()))
+        if schedule is not None:
+            with at_key("schedule.on"):
+                signal = find(schedule.on, (*signals.values(), *model.states))
+            with at_key("schedule.at"):
+                places = {name: signal.convert(each) for name, each in schedule.at.items()}
+            if places.keys() != modes.keys() or len(set(places.values())) < len(modes):
+                raise KeyedError("schedule.at", f"give each of {', '.join(modes)} its own value")
+            self._places = {schedule.on: np.array([places[name] for name in modes])}
+            needs.append(schedule.on)
+        self.needs = tuple(dict.fromkeys(needs))
+
+    def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
+        weights, views = self._partition(estimate)
+        tables = [
+            law.command(view, reference, time)
+            for law, view in zip(self._laws.values(), views, strict=True)
+        ]
+        return {
+            name: (weights * np.array([table[name] for table in tables])).sum(axis=0)
+            for name in (*self.commands, *names_of(self.reports))
+        }
+
+    def _partition(self, estimate: Estimate) -> tuple[Array, list[Estimate]]:
+        """Return each mode's weight, and the estimate that its law acts on."""
+        seen = {name: places for name, places in self._places.items() if name in estimate}
+        if not seen:
+            raise Refusal("the estimate tells no mode from another; use a bank, or a `schedule`")
+        choices, views = np.eye(len(self._laws)), [estimate] * len(self._laws)
+        if self._schedule is not None and self._schedule.interpolate:
+            value, places = estimate[self._schedule.on], seen[self._schedule.on]
+            order = np.argsort(places)
+            return np.array([np.interp(value, places[order], c[order]) for c in choices]), views
+        gaps = [(estimate[name] - at[:, None]) / np.ptp(at) for name, at in seen.items()]
+        return choices[:, np.square(gaps).sum(axis=0).argmin(axis=0)], views
+
+
+class Partitioned(GainScheduling):
+    """Partitioned adaptive control, u = sum_i w_i u_i(x_i) (Zwicke, 1978, section 4.2).
+
+    Each mode's `law` acts on that mode's estimate. An estimator without these modes is
+    scheduled on instead, as by `gain-scheduling`.
+    """
+
+    def _partition(self, estimate: Estimate) -> tuple[Array, list[Estimate]]:
+        weights, means = estimate.mode_weights, estimate.mode_means
+        if weights is None or means is None or estimate.mode_names != tuple(self._laws):
+            return super()._partition(estimate)
+        return weights, [replace(estimate, mean=means[:, i]) for i in range(len(weights))]

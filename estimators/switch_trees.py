@@ -1,0 +1,209 @@
+"""Trees of hypotheses about when the mode switched (Zwicke, 1978, chapter 5).
+
+Filters are laid out as (layers, modes, runs). Layer 0 holds the trunk, and each further layer the
+branches that left it at one sample. A branch takes the trunk's mean and its own mode's covariance.
+"""
+
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from estimators.bank import Bank, normalised
+from estimators.multiple_models import SURE, PartitionedEstimator
+from simcore.arrays import Array, Indices, Mask
+from simcore.contracts.estimate import Estimate, Innovation
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.variable import Variable, find
+from simcore.modelling.model import Model
+from simcore.modelling.modes import Points, modes_of
+from simcore.options.checking import at_key
+from simcore.scenarios.builder import Builder
+
+_Samples = Annotated[int, Field(ge=1, le=1000)]
+_SETTLING_SAMPLES = 15
+
+
+class GrowingTree:
+    """The estimator for one switch away from the mode `start`, every time being equally likely.
+
+    It is exact for `depth` samples. After that each new branch replaces the least likely.
+    """
+
+    batched = True
+
+    def __init__(
+        self,
+        model: Model,
+        builder: Builder,
+        member: Any = "ekf",
+        depth: _Samples = 40,
+        start: str | None = None,
+        points: Points = None,
+    ) -> None:
+        modes = modes_of(model, points)
+        self._bank = Bank(model, modes, builder, member, copies=depth + 1)
+        with at_key("start"):
+            first = find(start or next(iter(modes)), map(Variable, modes), "mode").name
+        self._runs = np.arange(model.runs)
+        self._trunk: Indices = np.full(model.runs, list(modes).index(first))
+        self._score = np.zeros((depth + 1, len(modes), model.runs))
+        self._sampled: Mask = np.zeros(model.runs, dtype=bool)
+        self._innovation: Innovation | None = None
+        self._regrow(~self._sampled, self._trunk, self._of_trunk(self._means()))
+
+    def predict(self, step: Step) -> None:
+        if self._sampled.any():
+            self._fork(self._sampled)
+            self._sampled = np.zeros_like(self._sampled)
+        self._bank.predict(step)
+
+    def update(self, reading: Reading) -> None:
+        before = self._weights()
+        self._score = self._score + self._bank.update(reading).reshape(self._score.shape)
+        self._score -= self._score.max(axis=(0, 1))
+        self._innovation = self._bank.innovation(before)
+        self._sampled = self._sampled | reading.present.any(axis=0)
+
+    def estimate(self) -> Estimate:
+        return self._bank.report(self._weights(), self._innovation)
+
+    def _weights(self) -> Array:
+        return normalised(self._score.reshape(-1, len(self._runs)))
+
+    def _means(self) -> Array:
+        return self._bank.beliefs()[0].reshape(-1, *self._score.shape)
+
+    def _of_trunk(self, values: Array) -> Array:
+        return values[..., 0, self._trunk, self._runs]
+
+    def _is_trunk(self) -> Mask:
+        mask = np.zeros(self._score.shape, dtype=bool)
+        mask[0, self._trunk, self._runs] = True
+        return mask
+
+    def _vacated(self, runs: Mask) -> Mask:
+        """Return the filters that new branches take over."""
+        layers = np.arange(len(self._score))[:, None, None]
+        return (layers == 1 + self._score[1:].argmin(axis=0)) & runs  # type: ignore[no-any-return]
+
+    def _fork(self, runs: Mask) -> None:
+        slots = self._vacated(runs)
+        born = np.where(self._is_trunk()[0], -np.inf, self._of_trunk(self._score))
+        self._score = np.where(slots, born, self._score)
+        self._seed(slots | (runs & np.isinf(self._score)), self._of_trunk(self._means()))
+
+    def _regrow(self, runs: Mask, mode: Indices, mean: Array) -> None:
+        self._trunk = np.where(runs, mode, self._trunk)
+        self._score = np.where(runs, np.where(self._is_trunk(), 0.0, -np.inf), self._score)
+        self._seed(np.broadcast_to(runs, self._score.shape), mean)
+
+    def _seed(self, slots: Mask, mean: Array) -> None:
+        means, covariances = self._bank.beliefs()
+        chosen = slots.reshape(-1, len(self._runs))
+        self._bank.reset(np.where(chosen, mean[:, None], means), covariances)
+
+
+class SlidingWindow(GrowingTree):
+    """The sliding-window detector and estimator: a switch is declared when the best branch has
+    lasted `window` samples, and the tree grows again from it.
+
+    `output` is the trunk ("plain") or all branches by likelihood ("weighted"). `delayed_NAME` is
+    the trunk as it stood `window - 1` samples ago, corrected by any switch declared since.
+    `supervisor`, a table of options for `pae`, takes over at the start unless `start` is given,
+    and whenever the innovations of two successive windows are biased at the 1 % level.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        builder: Builder,
+        member: Any = "ekf",
+        window: _Samples = 9,
+        output: Literal["weighted", "plain"] = "weighted",
+        start: str | None = None,
+        points: Points = None,
+        supervisor: dict[str, Any] | Literal[False] | None = None,
+    ) -> None:
+        super().__init__(model, builder, member, window, start, points)
+        self._window, self._plain = window, output == "plain"
+        self._age = np.zeros((window + 1, 1, model.runs), dtype=int)
+        self._forks = np.zeros(model.runs, dtype=int)
+        self._past = np.repeat(self._means()[None], window, axis=0)
+        self._fallback: Any = None
+        if supervisor is not False:
+            options = {"member": member, "points": points} | (supervisor or {})
+            with at_key("supervisor"):
+                self._fallback = builder.estimator(PartitionedEstimator, model, **options)
+        self._lost = np.full(model.runs, start is None and supervisor is not False)
+        self._count, self._strikes = np.zeros((2, model.runs), dtype=int)
+        self._sums = {name: np.zeros((len(c), model.runs)) for name, c in model.sensors.items()}
+
+    def predict(self, step: Step) -> None:
+        super().predict(step)
+        if self._fallback is not None:
+            self._fallback.predict(step)
+
+    def update(self, reading: Reading) -> None:
+        new = reading.present.any(axis=0) & ~self._sampled
+        super().update(reading)
+        means = self._means()
+        self._past = np.where(new, np.roll(self._past, -1, axis=0), self._past)
+        self._past[-1] = means
+        layer, mode = np.divmod(self._weights().argmax(axis=0), self._score.shape[1])
+        switched = (layer > 0) & (self._age[layer, 0, self._runs] == self._window)
+        if switched.any():
+            winner = self._past[..., layer, mode, self._runs]
+            self._past = np.where(switched, winner[:, :, None, None], self._past)
+            self._regrow(switched, mode, winner[-1])
+        if self._fallback is not None:
+            self._fallback.update(reading)
+            self._supervise(reading.sensor, new)
+
+    def estimate(self) -> Estimate:
+        trunk = self._is_trunk().reshape(-1, len(self._runs)) * 1.0
+        own = self._bank.report(trunk if self._plain else self._weights(), self._innovation)
+        if self._lost.any():
+            other = self._fallback.estimate()
+            fields: dict[str, Any] = {
+                name: np.where(self._lost, getattr(other, name), getattr(own, name))
+                for name in ("mean", "covariance", "mode_weights", "mode_means")
+            }
+            extras = {k: np.where(self._lost, other.extras[k], v) for k, v in own.extras.items()}
+            own = replace(own, extras=extras, **fields)
+        delayed = zip(self._bank.model.names, self._of_trunk(self._past[0]), strict=False)
+        added = {f"delayed_{name}": row for name, row in delayed} | {"supervised": self._lost * 1.0}
+        return replace(own, extras={**own.extras, **added})
+
+    def _vacated(self, runs: Mask) -> Mask:
+        layers = np.arange(len(self._score))[:, None, None]
+        slots: Mask = (layers == 1 + self._forks % self._window) & runs
+        return slots
+
+    def _fork(self, runs: Mask) -> None:
+        slots = self._vacated(runs)
+        super()._fork(runs)
+        self._age, self._forks = np.where(slots, 1, self._age + runs), self._forks + runs
+        self._past = np.where(slots, self._of_trunk(self._past)[:, :, None, None], self._past)
+
+    def _supervise(self, sensor: str, new: Mask) -> None:
+        from scipy.special import chdtri
+
+        self._count = self._count + new
+        innovation = self._bank.innovation(self._weights())
+        if innovation is not None:
+            self._sums[sensor] = self._sums[sensor] + innovation.whitened
+        sums = np.vstack(list(self._sums.values()))
+        ended = ~self._lost & (self._count >= self._window)
+        biased = np.square(sums).sum(axis=0) / self._window > chdtri(len(sums), 0.01)
+        self._strikes = np.where(ended, (self._strikes + 1) * biased, self._strikes)
+        weights = self._fallback.weights
+        found = self._lost & (self._count >= _SETTLING_SAMPLES) & (weights.max(axis=0) > SURE)
+        if found.any():
+            mode = weights.argmax(axis=0)
+            self._regrow(found, mode, self._fallback.bank.beliefs()[0][:, mode, self._runs])
+        self._lost = (self._lost & ~found) | (self._strikes >= 2)
+        self._strikes = np.where(self._lost, 0, self._strikes)
+        self._count = np.where(ended | found, 0, self._count)
+        self._sums = {name: np.where(ended | found, 0.0, each) for name, each in self._sums.items()}
