@@ -38,8 +38,13 @@ _HOMES = {
     "results.result": ("Result",),
     "results.study": ("Study",),
     "scenarios.scenario": ("Scenario",),
+    "studies.comparing": ("compare",),
     "studies.execution": ("Execution",),
+    "studies.gating": ("baseline", "check"),
     "studies.running": ("run",),
+    "studies.stressing": ("stress",),
+    "studies.sweeping": ("sweep",),
+    "studies.tuning": ("tune",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

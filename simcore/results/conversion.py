@@ -6,8 +6,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simcore.errors import InputError
 from simcore.results.result import Result
 from simcore.results.storage import new_file
@@ -53,7 +51,7 @@ def write_mat(result: Result, path: Path, overwrite: bool) -> None:
         raise InputError(f"{path} exists; name a new file, or pass overwrite=True")
     content = {
         "run": result.indices,
-        "failed": np.isin(result.indices, [each.run for each in result.failures]),
+        "failed": result.lost,
         "metrics": _fields(result.values),
         "units": _fields({name: each.unit for name, each in result.info.items()}),
     }

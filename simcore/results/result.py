@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simcore.arrays import Array, Indices
+from simcore.arrays import Array, Indices, Mask
 from simcore.kernel.batch import Batch
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
@@ -85,12 +85,22 @@ class Result:
         return {key: strict(value) for key, value in summary.items()}
 
     @property
+    def lost(self) -> Mask:
+        """Which runs failed."""
+        return np.isin(self.indices, [each.run for each in self.failures])
+
+    @property
+    def headline(self) -> str:
+        """The metric that ranks runs: the tracking error, if the loop has one."""
+        return "tracking_rmse" if "tracking_rmse" in self.info else next(iter(self.metrics), "")
+
+    @property
     def worst(self) -> int:
         """The first run that failed, or else the one with the largest tracking error."""
         if self.failures:
             return self.failures[0].run
-        name = "tracking_rmse" if "tracking_rmse" in self.metrics else next(iter(self.metrics), "")
-        return int(self.indices[np.nanargmax(self.badness(name)) if name else 0])
+        name = self.headline
+        return int(self.indices[np.nanargmax(self.badness(name)) if name in self.metrics else 0])
 
     def badness(self, metric: str) -> Array:
         """Return a metric per run, turned so that larger is worse."""

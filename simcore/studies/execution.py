@@ -99,6 +99,10 @@ class Fleet:
             self._advance(len(batch.indices))
         return Batch.joined([empty, *done])
 
+    def warm(self, setup: Setup) -> None:
+        """Fly a first run on each worker, so that compiling is not counted as computing."""
+        list(self._flown(setup, [[0] for _ in range(self._workers)], ()))
+
     def with_worst(self, setup: Setup, result: Result) -> Result:
         """Add the history of the worst run, if there will be a report to show it."""
         lost = any(each.component == "worker" for each in result.failures[:1])

@@ -1,0 +1,162 @@
+"""Estimators or controllers side by side, on identical noise."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.errors import InputError
+from simcore.options.construction import name_of
+from simcore.results.result import Result
+from simcore.results.statistics import student
+from simcore.results.study import Study
+from simcore.scenarios.scenario import Scenario
+from simcore.studies.execution import Execution, launch
+from simcore.studies.setup import Setup
+
+SAME = "no detectable difference"
+ROUNDING = 1e-9
+_TRUTH = "truth"
+
+
+def compare(
+    scenario: str | Path | Scenario,
+    candidates: Sequence[Any] | Mapping[str, Any],
+    *,
+    controllers: bool = False,
+    runs: int | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    plugins: Sequence[str | Path] = (),
+    execution: Execution | None = None,
+) -> Study:
+    """Fly each estimator, or each of the `controllers`, and pair it with the first.
+
+    A mapping gives the candidates names of your own. Estimators are also paired with `truth`.
+    """
+    role = "controller" if controllers else "estimator"
+    named = candidates if isinstance(candidates, Mapping) else {_name(c): c for c in candidates}
+    if isinstance(candidates, str) or len(named) < max(len(candidates), 1 + controllers):
+        raise InputError(f"expected a list of {role}s with different names, found {candidates!r}")
+    base = Setup(scenario, plugins).choosing(runs=runs, seed=seed)
+    setups = {name: base.changed({role: each}).changed(settings) for name, each in named.items()}
+    if role in (settings or {}) or f"{role}.kind" in (settings or {}):
+        raise InputError(f"a setting of the {role}'s kind would replace every candidate")
+    for setup in setups.values():
+        setup.check()
+    if not controllers and _TRUTH not in setups:
+        general = {k: v for k, v in (settings or {}).items() if not k.startswith("estimator.")}
+        reference = base.changed({role: _TRUTH}).changed(general)
+        try:
+            reference.check()
+            setups[_TRUTH] = reference
+        except InputError as error:
+            warnings.warn(f"there is no truth-fed reference: {error}", stacklevel=2)
+    first, *others = named
+    with launch(execution) as fleet:
+        fleet.expect(sum(each.scenario.specification.runs for each in setups.values()))
+        results = {}
+        for name, setup in setups.items():
+            fleet.warm(setup)
+            results[name] = fleet.fly(setup)
+        lead = results[first].headline
+        rows = [row for name in others for row in differences(results, name, first)]
+        for name in named if _TRUTH in results and _TRUTH not in named else ():
+            rows += [row for row in differences(results, name, _TRUTH) if row["metric"] == lead]
+        featured = max(named, key=lambda name: results[name].failed)
+        results[featured] = fleet.with_worst(setups[featured], results[featured])
+        summaries = {
+            name: each.to_json() | {"cpu_ms_per_run": 1e3 * each.cpu_seconds / each.runs}
+            for name, each in results.items()
+        }
+        said = [_sentence(row) for row in rows if row["metric"] == lead][: len(others) or 1]
+        said += [f"{n} failed {r.failed} of {r.runs} runs." for n, r in results.items() if r.failed]
+        findings = {"results": summaries, "differences": rows, "featured": featured}
+        return fleet.finish(Study("compare", True, " ".join(said), findings, results))
+
+
+def _name(choice: Any) -> str:
+    kind = choice.get("kind", "ekf") if isinstance(choice, Mapping) else choice
+    return kind if isinstance(kind, str) else name_of(kind)
+
+
+def _sentence(row: Mapping[str, Any]) -> str:
+    return f"{row['candidate']} against {row['against']}, on {row['metric']}: {row['verdict']}."
+
+
+def differences(
+    results: Mapping[str, Result], candidate: str, against: str
+) -> list[dict[str, Any]]:
+    """Return candidate minus rival for each metric, over the runs in which both have a value."""
+    own, rival = results[candidate], results[against]
+    rows = []
+    for name, info in own.info.items():
+        if name not in rival.info or not (name in own.metrics or own.failed):
+            continue
+        if name not in rival.metrics and not rival.failed:
+            continue
+        change = own.values[name] - rival.values[name]
+        change = change[~np.isnan(change)]
+        low, high = student(change)
+        if (own.lost != rival.lost).any():
+            verdict = _by_rank(own, rival, name)
+        elif len(change) < 2:
+            verdict = "too few runs"
+        elif max(low, -high) > ROUNDING * abs(rival.metrics[name].mean):
+            verdict = _by_mean(own.metrics[name].mean, rival.metrics[name].mean, info.worse)
+        else:
+            verdict = SAME
+        rows.append(
+            {
+                "candidate": candidate,
+                "against": against,
+                "metric": name,
+                "mean": float(change.mean()) if len(change) else np.nan,
+                "ci95": (low, high),
+                "pairs": len(change),
+                "unit": info.unit,
+                "verdict": verdict,
+            }
+        )
+    return rows
+
+
+def worsening(new: float, old: float, worse: str) -> float:
+    """Return by how much a mean has moved in its bad direction."""
+    if worse == "further from 1":
+        return abs(new - 1.0) - abs(old - 1.0)
+    return {"higher": new - old, "lower": old - new, "either": abs(new - old)}[worse]
+
+
+def _by_mean(own: float, rival: float, worse: str) -> str:
+    if worse == "either":
+        return "different"
+    return "worse" if worsening(own, rival, worse) > 0 else "better"
+
+
+def _by_rank(own: Result, rival: Result, metric: str) -> str:
+    """A sign test in which a failed run loses. The side that fails more is never the better."""
+    from scipy.special import bdtr
+
+    def beats(one: Result, other: Result) -> int:
+        scores: list[Array] = [np.where(r.lost, np.inf, r.badness(metric)) for r in (one, other)]
+        ahead: Mask = scores[0] < scores[1]
+        return int(ahead.sum())
+
+    def clear(wins: int, losses: int) -> bool:
+        return bool(2.0 * bdtr(min(wins, losses), wins + losses, 0.5) < 0.05)
+
+    more = own.failed - rival.failed
+    if clear(int((own.lost & ~rival.lost).sum()), int((rival.lost & ~own.lost).sum())):
+        return "worse: fails more runs" if more > 0 else "better: fails fewer runs"
+    wins, losses = beats(own, rival), beats(rival, own)
+    if not clear(wins, losses):
+        return SAME
+    if more * (wins - losses) > 0:
+        return "undecided: the better scores come with more failed runs"
+    if own.info[metric].worse == "either":
+        return "different"
+    return "better" if wins > losses else "worse"
