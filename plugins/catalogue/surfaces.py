@@ -33,4 +33,7 @@ def simcore_references() -> Offers:
 
 @hookimpl
 def simcore_reproductions() -> Offers:
-    return {"laufenberg/surfaces": "plugins.reproductions.laufenberg:reproduce"}
+    return {
+        "laufenberg/surfaces": "plugins.reproductions.laufenberg:reproduce",
+        "zwicke/b737": "plugins.reproductions.zwicke_b737:reproduce",
+    }

@@ -1,6 +1,6 @@
 from matplotlib.figure import Figure
 
-from plugins.reproductions import laufenberg
+from plugins.reproductions import laufenberg, zwicke_b737
 
 
 def verdicts(module):
@@ -14,3 +14,10 @@ def test_laufenberg():
     found = verdicts(laufenberg)
     assert "failed" not in found
     assert found.count("reproduced") == 11
+
+
+def test_zwicke_b737(monkeypatch):
+    monkeypatch.setattr(zwicke_b737, "_RUNS", 8)
+    found = verdicts(zwicke_b737)
+    assert "failed" not in found
+    assert found.count("reproduced") == 3

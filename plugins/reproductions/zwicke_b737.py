@@ -1,0 +1,166 @@
+"""Zwicke (1978), chapter 6: the B737's modes, its model-following gains and the glideslope."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from controllers.derivatives import continuous_matrices
+from controllers.model_following import ModelFollowing
+from plants.b737 import FOOT, HEIGHTS
+from simcore.arrays import Array
+from simcore.contracts.reproduction import Finding, Reproduction
+from simcore.kernel.assembly import Assembly
+from simcore.kernel.history import History
+from simcore.modelling.model import Model
+from simcore.results.result import Result
+from simcore.studies.running import configure, run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_SCENARIO, _RUNS, _PERIOD, _AIRSPEED = "b737-glideslope", 50, 0.2, 400 * FOOT
+_EIGENVALUES = (  # table 6.3.1: the short period and the phugoid
+    (-0.65 + 1.03j, -0.014 + 0.150j),
+    (-0.91 + 1.04j, -0.014 + 0.088j),
+    (-0.75 + 1.30j, -0.009 + 0.140j),
+    (-0.96 + 1.40j, -0.010 + 0.070j),
+    (-1.01 + 1.50j, -0.009 + 0.056j),
+    (-0.87 + 1.60j, -0.008 + 0.110j),
+    (-0.85 + 1.33j, -0.006 + 0.100j),
+    (-0.85 + 1.44j, -0.006 + 0.095j),
+    (-0.86 + 1.70j, -0.003 + 0.095j),
+    (-0.94 + 1.90j, -0.004 + 0.085j),
+)
+_GAINS = (  # figure 6.4.2, with the sign of the last entry corrected
+    (-0.28, 4.69, 0.108),
+    (3.24, -0.144, -0.931),
+    (-1.36, -0.015, 0.453),
+    (-5.18, 0.0366, 1.49),
+    (2.43, -0.369, -0.595),
+    (0.369, 2.31, -0.0938),
+    (-0.0958, 7.00, 0.0604),
+    (0.011, 2.55, 0.0043),
+    (-0.755, -0.002, 2.59),
+    (-0.377, -2.35, 0.0951),
+    (-0.776, -4.92, 0.232),
+    (-0.741, -5.11, 0.273),
+    (-2.43, 0.368, 0.597),
+    (-5.18, 0.797, 1.50),
+    (-0.932, 0.00075, -1.80),
+)
+
+
+def reproduce(data: Path | None = None) -> Reproduction:
+    """Return the findings, and one descent as a plot."""
+    scenario = configure(_SCENARIO, controller="model-following", settings={"model.modes": None})
+    regions = Assembly(scenario, [0]).model.modes
+    options = scenario.specification.controllers["model-following"]
+    laws = [ModelFollowing(region, _PERIOD, **options) for region in regions]
+    flown = run(_SCENARIO, runs=_RUNS, histories=_RUNS)
+    findings = [*_modes(regions), *_gains(regions, laws), *_glideslope(flown)]
+    return Reproduction(findings, {"glideslope": partial(_draw, flown.histories[0])})
+
+
+def _modes(regions: tuple[Model, ...]) -> Iterator[Finding]:
+    roots = [np.linalg.eigvals(continuous_matrices(each.dynamics)[0][:4, :4]) for each in regions]
+    ours = np.array([np.sort_complex(each[each.imag > 0]) for each in roots])
+    miss = np.delete(ours - np.array(_EIGENVALUES), 1, axis=0)
+    short, phugoid = np.maximum(np.abs(miss.real), np.abs(miss.imag)).max(axis=0)
+    yield Finding.judged(
+        "B737 short period and phugoid in nine regions",
+        "table 6.3.1",
+        f"within {short:.3f}; {phugoid:.4f} 1/s",
+        short < 0.04 and phugoid < 0.004,
+    )
+    yield Finding(
+        "The same in region 2",
+        "-0.91+1.04j; -0.014+0.088j",
+        f"{ours[1, 0]:.2f}; {ours[1, 1]:.3f}",
+        "not-reproduced",
+        "Tables 6.3.1 and B.4.2 disagree; the matrices are kept.",
+    )
+
+
+def _gains(regions: tuple[Model, ...], laws: list[ModelFollowing]) -> Iterator[Finding]:
+    first = laws[0]
+    order = ("along", "speed", "forward_acceleration", "down", "sink_rate", "stabiliser")
+    followed = first.model_gain[:, [first.follows.index(name) for name in order]]
+    lengths = [each.unit.startswith("m") for each in regions[0].states] + [True] * 5 + [False]
+    miss = np.hstack([first.gain, followed]) * np.where(lengths, _AIRSPEED, 1) - np.transpose(
+        _GAINS
+    )
+    relative, worst = np.linalg.norm(miss) / np.linalg.norm(_GAINS), np.abs(miss).max()
+    yield Finding.judged(
+        "The 45 model-following gains of region 1",
+        "figure 6.4.2",
+        f"within {relative:.1%} in Frobenius norm; worst entry {worst:.2f}",
+        relative < 0.02 and worst < 0.15,
+        "The sample time is not stated; 0.2 s is fitted.",
+    )
+    low = [each.linearise(_PERIOD) for each in regions[:2]]
+    radii = [np.abs(np.linalg.eigvals(x.transition - x.input @ laws[-1].gain)).max() for x in low]
+    yield Finding(
+        "Fixed gains fail: spectral radius of region 10's gains in regions 1 and 2",
+        "unstable responses (figures 6.3.3 to 6.3.5)",
+        f"{radii[0]:.3f}, {radii[1]:.3f}",
+        "not-reproduced" if min(radii) > 1 else "failed",
+        "The source's fixed designs are not given in full. These model-following gains stand in.",
+    )
+
+
+def _feet(result: Result) -> float:
+    """Return the RMS height error pooled over the runs."""
+    return float(np.sqrt(np.mean(result.values["height_rmse"] ** 2))) / FOOT
+
+
+def _glideslope(flown: Result) -> Iterator[Finding]:
+    def own_weight(region: int) -> float:
+        parts: list[Array] = [
+            each[f"mode.region-{region}"][each["active_region"] == region]
+            for each in flown.histories.values()
+        ]
+        return float(np.concatenate(parts).mean())
+
+    weights = [own_weight(region) for region in (10, 5, 1)]
+    yield Finding.judged(
+        "Mean weight of a region's own filter in regions 10, 5 and 1",
+        "the weights follow the regions",
+        ", ".join(f"{each:.2f}" for each in weights),
+        np.greater(weights, (0.9, 0.5, 0.9)).all(),
+    )
+    yield Finding.judged(
+        "Glideslope: RMS height error after 20 s", None, f"{_feet(flown):.1f} ft", _feet(flown) < 30
+    )
+    heights = {f"region-{index + 1}": float(each) for index, each in enumerate(HEIGHTS)}
+    every = {
+        "model.modes": None,
+        "controller.schedule.at": heights,
+        "controller.schedule.on": "height",
+    }
+    best = _feet(run(_SCENARIO, estimator="truth", runs=_RUNS, settings=every, histories=0))
+    yield Finding.judged("The same on the true state and region", None, f"{best:.1f} ft", best < 3)
+    printed = {"model.drift": None, "actuators.elevator": {"lower": -1e9, "upper": 1e9}}
+    bare = _feet(run(_SCENARIO, runs=_RUNS, settings=printed, histories=0))
+    yield Finding(
+        "Glideslope with only the printed settings",
+        "follows the glideslope",
+        f"{bare:.0f} ft",
+        "reproduced" if bare < 30 else "not-reproduced",
+        "The filters need a model-error covariance and the elevator a limit; both are ours.",
+    )
+
+
+def _draw(history: History, figure: "Figure") -> None:
+    error, region, weights = figure.subplots(3, sharex=True)
+    error.plot(history.time, (history["reference.down"] - history["down"]) / FOOT)
+    error.set(ylabel="above the glideslope (ft)")
+    region.step(history.time, history["active_region"], "k", where="post")
+    region.set(ylabel="true region")
+    for name in history.signals:
+        if name.startswith("mode."):
+            weights.plot(history.time, history[name], label=name.removeprefix("mode."))
+    weights.set(xlabel="time (s)", ylabel="weight")
+    weights.legend()
