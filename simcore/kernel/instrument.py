@@ -43,7 +43,8 @@ class Instrument:
     @property
     def assumed_sigma(self) -> Array:
         """The white error that a model should expect: noise and rounding."""
-        return np.hypot(self._sigma, self._quantum / 12.0**0.5).ravel()
+        sigma: Array = np.hypot(self._sigma, self._quantum / 12.0**0.5)
+        return sigma[:, 0]
 
     def sample(self, truth: Signals) -> Array:
         size, random = len(self.channels), self._random
