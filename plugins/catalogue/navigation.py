@@ -1,1 +1,8 @@
-"""Inertial navigation and outside flight models."""
+"""Inertial navigation."""
+
+from simcore.registry.hooks import Offers, hookimpl
+
+
+@hookimpl
+def simcore_plants() -> Offers:
+    return {"inertial-navigation": "plants.aircraft.inertial:InertialNavigation"}

@@ -1,0 +1,1 @@
+"""Aircraft with six degrees of freedom."""

@@ -1,0 +1,70 @@
+"""The built-in F-16."""
+
+import json
+import math
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from plants.aircraft.equations import Earth
+from plants.aircraft.f16_loads import ENGINE_MOMENTUM, GRAVITY, batch_loads, fused_step
+from plants.aircraft.rigid_body import RigidBody
+from plants.aircraft.wind import Speed, Wind
+from simcore.arrays import Array
+from simcore.contracts.plant import Conditions
+from simcore.contracts.variable import Variable
+from simcore.numerics.integration import pieces
+from simcore.numerics.matrices import dense
+from simcore.options.units import Metres, Positive, Radians
+
+FIT = Path(__file__).with_name("f16_fit.json")
+_TRAVEL = {"left_stabilator": 25, "right_stabilator": 25, "left_aileron": 21.5}
+_TRAVEL |= {"right_aileron": 21.5, "rudder": 30}
+
+
+class F16(RigidBody):
+    """Polynomials fitted to NASA's F-16 tables, on a flat Earth, starting in level trim.
+
+    Ours are the engine's lag of 1 s and the split surfaces: each gives half of its pair's
+    effect, and a stabilator's lift acts 1.7 m from the centre line. Trailing edge down is positive.
+    """
+
+    engine_momentum = ENGINE_MOMENTUM
+
+    def __init__(
+        self,
+        airspeed: Annotated[Speed, Positive] = 170.0,
+        altitude: Metres = 3000.0,
+        heading: Radians = 0.0,
+        centre_of_mass: float = 0.25,
+        wind: Wind | None = None,
+    ) -> None:
+        super().__init__(Earth(GRAVITY), wind or Wind(), (Variable("power", value=0.3),))
+        self.inputs = (
+            *(
+                Variable(name, "rad", lower=-math.radians(most), upper=math.radians(most))
+                for name, most in _TRAVEL.items()
+            ),
+            Variable("throttle", value=0.3, lower=0.0, upper=1.0),
+        )
+        self.parameters = (
+            *(Variable(f"{name}_effectiveness", value=1.0) for name in _TRAVEL),
+            Variable("centre_of_mass", value=centre_of_mass),
+        )
+        fit = json.loads(FIT.read_text())
+        self._fit = np.array(fit["aerodynamics"]), np.array(fit["thrust"])
+        self.start(airspeed, altitude, heading)
+
+    def loads(self, air: Array, packed: Array, at: Conditions) -> Array:
+        return batch_loads(*self._fit, air, packed[2], self._controls(at, packed[13]))
+
+    def fly(self, state: Array, wind: Array, at: Conditions, interval: float) -> Array:
+        count, controls = pieces(interval, self.max_step), self._controls(at, state[12])
+        for _ in range(count):
+            state = fused_step(*self._fit, state, dense(wind), controls, interval / count)
+        return state
+
+    def _controls(self, at: Conditions, power: Array) -> Array:
+        felt = [at[name] * at[f"{name}_effectiveness"] for name in _TRAVEL]
+        return np.array([*felt, at["throttle"], at["centre_of_mass"], power])

@@ -1,0 +1,1 @@
+"""Models in DAVE-ML (ANSI/AIAA S-119-2011)."""
