@@ -25,3 +25,8 @@ def simcore_controllers() -> Offers:
 @hookimpl
 def simcore_plants() -> Offers:
     return {"oscillator": "plants.oscillator:Oscillator"}
+
+
+@hookimpl
+def simcore_reproductions() -> Offers:
+    return {"zwicke/oscillators": "plugins.reproductions.zwicke_oscillators:reproduce"}

@@ -1,0 +1,143 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from filterpy.kalman import IMMEstimator, KalmanFilter
+
+import simcore
+from simcore.kernel.assembly import Assembly
+from simcore.modelling.modes import modes_of
+from simcore.studies.running import configure
+
+PERIOD = 0.07
+CHAIN = [[0.9, 0.07, 0.03], [0.02, 0.95, 0.03], [0.1, 0.1, 0.8]]
+
+
+def built(kind, scenario="oscillator-setpoint", **options):
+    parts = Assembly(configure(scenario), [0])
+    return parts.model, replace(parts.builder, presets={}).estimator(kind, parts.model, **options)
+
+
+def read(model, values):
+    return replace(model.nominal_reading("motion"), values=np.array(values, float)[:, None])
+
+
+def textbook(mode):
+    linear, made = mode.linearise(PERIOD), KalmanFilter(2, 2)
+    mean, covariance = mode.prior()
+    step = mode.nominal_step(PERIOD)
+    # Columns of an affine map, free of the rounding in a numerical Jacobian.
+    made.F = mode.transition(np.eye(2), step) - linear.offset[:, None]
+    made.B, made.H = linear.offset[:, None], np.eye(2)
+    made.x, made.P = mean, covariance[:, :, 0]
+    made.Q = mode.process_noise(mean, step)[:, :, 0]
+    made.R = mode.measurement_noise(mode.nominal_reading("motion"))[:, :, 0]
+    return made
+
+
+@pytest.mark.parametrize("member", ["kf", "ekf", "ckf"])
+def test_imm_matches_filterpy(member):
+    model, ours = built("imm", switching=CHAIN, member=member)
+    theirs = IMMEstimator([textbook(m) for m in model.modes], np.ones(3) / 3, np.array(CHAIN))
+    theirs.cbar = theirs.mu.copy()  # the first reading comes before any switch
+    for values in np.random.default_rng(0).normal(size=(60, 2)) * 2:
+        theirs.update(values)
+        ours.update(read(model, values))
+        estimate = ours.estimate()
+        np.testing.assert_allclose(estimate.mean, theirs.x, atol=1e-8, rtol=0)
+        np.testing.assert_allclose(estimate.covariance[:, :, 0], theirs.P, atol=1e-8, rtol=0)
+        np.testing.assert_allclose(estimate.mode_weights[:, 0], theirs.mu, atol=1e-8, rtol=0)
+        theirs.predict(np.ones((1, 1)))
+        ours.predict(model.nominal_step(PERIOD))
+
+
+def test_plain_pae_is_bayes_rule_over_separate_filters():
+    model, ours = built("pae", switching=0)
+    filters, scores = [textbook(mode) for mode in model.modes], np.zeros(3)
+    for values in np.random.default_rng(1).normal(size=(6, 2)):
+        ours.update(read(model, values))
+        ours.predict(model.nominal_step(PERIOD))
+        for index, each in enumerate(filters):
+            each.update(values)
+            scores[index] += each.log_likelihood
+            each.predict(np.ones((1, 1)))
+    expected = np.exp(scores) / np.exp(scores).sum()
+    np.testing.assert_allclose(ours.estimate().mode_weights[:, 0], expected, rtol=1e-6)
+
+
+def test_model_error_is_added_once_for_each_sample():
+    variances = []
+    for error in (None, {"velocity": 2.0}):
+        model, bank = built("pae", model_error=error)
+        bank.update(read(model, [1, 0]))
+        bank.predict(model.nominal_step(PERIOD))
+        bank.predict(model.nominal_step(0.0))
+        variances.append(bank.estimate().covariance[1, 1, 0])
+    assert variances[1] - variances[0] == pytest.approx(4.0)
+
+
+@pytest.mark.parametrize("kind", ["pae", "imm", "swde", "growing-tree"])
+def test_weights_survive_a_wild_outlier(kind):
+    model, bank = built(kind)
+    for values in ([0, 0], [5e3, -5e3], [np.nan, 0], [0, 0]):
+        bank.update(read(model, values))
+        bank.predict(model.nominal_step(PERIOD))
+        assert bank.estimate().mode_weights.sum() == pytest.approx(1.0)
+        assert np.isfinite(bank.estimate().mean).all()
+
+
+def test_linearising_at_a_point_gives_the_published_tangent():
+    model, _ = built("ekf")
+    tangent = modes_of(model, {"high": {"position": 10**0.5}})["high"]
+    state, step = np.array([[5.0], [1.0]]), model.nominal_step(0.002)
+    expected = model.modes[2].transition(state, step)
+    np.testing.assert_allclose(tangent.transition(state, step), expected, atol=2e-4)
+    assert abs(model.transition(state, step) - expected).max() > 0.05
+
+
+FIRST_SWITCH = {"duration": 3.0} | {f"faults.{n}": None for n in ("second", "third", "fourth")}
+
+
+def test_growing_tree_follows_one_switch():
+    result = simcore.run(
+        "switched-plant",
+        estimator={"kind": "growing-tree", "depth": 45},
+        runs=3,
+        settings=FIRST_SWITCH,
+    )
+    for history in result.histories.values():
+        assert history["mode.s1"][10] > 0.5
+        assert history["mode.s2"][42] > 0.99
+
+
+def test_supervisor_recovers_from_a_wrong_start():
+    errors = {}
+    for label, supervisor in (("alone", False), ("supervised", {})):
+        estimator = {"kind": "swde", "start": "s1", "output": "plain", "supervisor": supervisor}
+        settings = FIRST_SWITCH | {"model.initial.position": 30.0, "score.window": [2.5, 3.0]}
+        result = simcore.run("switched-plant", estimator=estimator, runs=4, settings=settings)
+        errors[label] = result.metrics["estimation_rmse"].median
+    assert result.histories[0]["estimate.supervised"].any()
+    assert errors["supervised"] < errors["alone"]
+
+
+@pytest.mark.parametrize("kind", ["pae", "imm", "swde"])
+def test_a_run_does_not_depend_on_its_batch(kind):
+    settings = {"duration": 3.0, "sensors.motion.dropout": 0.2}
+    fly = lambda **how: simcore.run("oscillator-setpoint", estimator=kind, settings=settings, **how)  # noqa: E731
+    together, alone = fly(runs=3).histories[2], fly(index=2).histories[2]
+    np.testing.assert_allclose(together["position"], alone["position"], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "message"),
+    [
+        ("pae", {"switching": 0.9}, "at most 1/2"),
+        ("imm", {"switching": [[1.0]]}, "3 rows"),
+        ("swde", {"start": "s9"}, "no mode"),
+        ("imm", {"member": "measured"}, "log_likelihood"),
+    ],
+)
+def test_bad_options_name_their_cause(kind, options, message):
+    with pytest.raises(simcore.InputError, match=message):
+        built(kind, **options)

@@ -1,0 +1,40 @@
+import pytest
+from matplotlib.figure import Figure
+
+import simcore
+from plugins.reproductions import zwicke_oscillators
+
+
+def test_no_finding_fails_and_plots_draw():
+    result = zwicke_oscillators.reproduce()
+    assert [each for each in result.findings if each.verdict == "failed"] == []
+    for draw in result.plots.values():
+        draw(figure := Figure())
+        assert figure.axes[0].lines
+
+
+@pytest.mark.parametrize("estimator", ["pae", "imm", "swde", "ekf"])
+def test_partitioned_control_flies_with_any_estimator(estimator):
+    result = simcore.run("oscillator-setpoint", estimator=estimator, runs=8)
+    assert not result.failures
+    assert result.metrics["tracking_rmse"].median < 0.5
+
+
+def test_gain_scheduling_interpolates():
+    settings = {"controllers.gain-scheduling.schedule.interpolate": True}
+    result = simcore.run(
+        "oscillator-setpoint", controller="gain-scheduling", runs=4, settings=settings
+    )
+    assert result.passed
+
+
+@pytest.mark.parametrize("estimator", ["pae", "imm"])
+def test_banks_find_the_tail_loss(estimator):
+    result = simcore.run("f16-tail-loss", estimator=estimator, runs=3)
+    assert result.passed
+    assert result.histories[0]["mode.damaged"][-20:].mean() > 0.5
+
+
+def test_imm_beats_the_tuned_ekf_on_the_radar_with_modes_of_different_states():
+    single, bank = (simcore.run("radar-tracking", estimator=e, runs=4) for e in ("ekf", "imm"))
+    assert bank.metrics["estimation_rmse"].mean < 0.9 * single.metrics["estimation_rmse"].mean
