@@ -91,7 +91,9 @@ class Stacked(Model):
         scaled._modes = [mode.with_noise_scaled(factor) for mode in self._modes]
         return scaled
 
-    def _each(self, method: Callable[[Model], Callable[..., Array]], state: Array, at: Any) -> Any:
+    def _each(
+        self, method: Callable[[Model], Callable[..., Array]], state: Array, at: Any
+    ) -> Array:
         count, runs = len(self._modes), self._first.runs
         if count == 1 or state.shape[1] % (count * runs):  # a probe, which belongs to no mode
             return method(self._first)(state, at)

@@ -135,10 +135,10 @@ def _modes(history: History) -> Figure | None:
         panel.plot(history.time, history[f"mode.{name}"], label=_text(name))
     panel.set(ylabel="probability", ylim=(-0.05, 1.05))
     panel.legend(fontsize="small", ncols=min(len(names), 6))
-    if "mode" in history.signals:
+    for name in {"mode", "active_region"} & set(history.signals):
         twin = panel.twinx()
-        twin.step(history.time, history["mode"], "k--", where="post", linewidth=1)
-        twin.set_ylabel("true mode (dashed)")
+        twin.step(history.time, history[name], "k--", where="post", linewidth=1)
+        twin.set_ylabel(f"true {name} (dashed)")
     return figure
 
 

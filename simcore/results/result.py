@@ -106,7 +106,7 @@ class Result:
         """Return a metric per run, turned so that larger is worse."""
         values, worse = self.values[metric], self.info[metric].worse
         if worse == "further from 1":
-            return np.abs(values - 1.0)
+            return np.abs(values - 1.0)  # type: ignore[no-any-return]
         return -values if worse == "lower" else values
 
     def command(self, index: int | None = None) -> str:

@@ -170,7 +170,7 @@ class Fleet:
             tasks = [
                 client.submit(fly_on_node, packed, p, keep, timeout, pure=False) for p in parts
             ]
-            yield from (task.result() for task in in_turn(tasks))
+            yield from (task.result() for task in in_turn(tasks, loop=client.loop))
             return
         if self._threads is None:
             self._threads = ThreadPoolExecutor(self._workers)
