@@ -4,11 +4,14 @@ from typing import Annotated
 
 import numpy as np
 
-from simcore.arrays import Array
+from simcore.arrays import Array, Signals
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.variable import Variable
 from simcore.numerics.integration import linear_step
 from simcore.options.units import NotNegative, Unit
+
+
+_BORDER = 2.2
 
 
 class Oscillator(Plant):
@@ -19,6 +22,7 @@ class Oscillator(Plant):
     """
 
     max_step = 0.0175
+    outputs = (Variable("mode"),)
 
     def __init__(self, disturbance: Annotated[float, NotNegative, Unit("m/s^2")] = 1.0) -> None:
         self._disturbance = disturbance
@@ -47,3 +51,8 @@ class Oscillator(Plant):
         slope[1, 0] = -at["stiffness"]
         effect = linear_step(slope, push, np.zeros_like(state), interval)
         return effect[:, None] * effect
+
+    def output(self, state: Array, at: Conditions) -> Signals:
+        """Number the mode from 1: by region if the spring is cubic, and else by the preload."""
+        region = np.sign(state[0]) * (np.abs(state[0]) > _BORDER)
+        return {"mode": 2.0 + np.where(at["cubic"] != 0.0, region, np.sign(at["preload"]))}

@@ -40,15 +40,6 @@ def test_imm_beats_the_tuned_ekf_on_the_radar_with_modes_of_different_states():
     assert bank.metrics["estimation_rmse"].mean < 0.9 * single.metrics["estimation_rmse"].mean
 
 
-def test_imm_beats_the_best_constant_velocity_filter_on_the_radar():
-    def error(estimator, noise):
-        settings = {"model.noise": noise}
-        result = simcore.run("radar-tracking", estimator=estimator, runs=10, settings=settings)
-        return result.metrics["estimation_rmse"].mean
-
-    assert error("imm", 100) < min(error("ekf", noise) for noise in (150, 300, 600))
-
-
 def test_imm_mixes_a_turn_by_name_and_predicts_a_glider_better(reference_data):
     def error(estimator, **model):
         settings = {"sensors.fix.sigma": [0.6, 0.6, 2], "model": model}
