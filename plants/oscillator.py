@@ -10,7 +10,6 @@ from simcore.contracts.variable import Variable
 from simcore.numerics.integration import linear_step
 from simcore.options.units import NotNegative, Unit
 
-
 _BORDER = 2.2
 
 
