@@ -116,10 +116,6 @@ def _errors(history: History) -> Figure | None:
         if f"sigma.{name}" in history.signals:
             band = 3.0 * _shown(history, f"sigma.{name}")[0]
             panel.fill_between(history.time, -band, band, alpha=0.2, label="3 sigma")
-        if f"bound.{name}" in history.signals:
-            bound = 3.0 * history[f"bound.{name}"] * (180 / np.pi if "deg" in unit else 1.0)
-            panel.plot(history.time, bound, "k--", linewidth=1, label="3 x Cramér-Rao bound")
-            panel.plot(history.time, -bound, "k--", linewidth=1)
         panel.plot(history.time, error, linewidth=1, label="estimate - truth")
         panel.set_ylabel(_text(f"{name} ({unit})" if unit else name))
     panels[0].legend(fontsize="small")

@@ -1,1 +1,0 @@
-"""Trackers, projectiles and their scenarios."""
