@@ -7,7 +7,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.roles import Oracle
 from simcore.contracts.variable import names_of
 from simcore.modelling.model import Model
-from simcore.numerics.matrices import apply, cholesky, multiply, solve_factored, transpose
+from simcore.numerics.matrices import apply, pseudo_inverse
 
 
 class Truth:
@@ -63,9 +63,7 @@ class Measured:
             sensitivity = np.where(present[:, None], model.measurement_jacobian(state, reading), 0)
             sensitivity[:, len(self._names) :] = 0.0
             residual = np.where(present, model.residual(reading, model.measure(state, reading)), 0)
-            factor = cholesky(multiply(sensitivity, transpose(sensitivity)))
-            weights = solve_factored(factor, residual[:, None])[:, 0]
-            state = model.add(state, apply(transpose(sensitivity), weights))
+            state = model.add(state, apply(pseudo_inverse(sensitivity), residual))
         self._state = state
 
     def estimate(self) -> Estimate:

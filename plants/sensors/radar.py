@@ -1,8 +1,10 @@
 """A ground radar."""
 
+import math
 from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from simcore.arrays import Array, Signals
 from simcore.contracts.sensor import Sensor
@@ -16,7 +18,8 @@ class Radar(Sensor):
     """Range, azimuth (clockwise from north) and elevation from `site`; optionally range rate.
 
     With a `beam_width`, the target is seen only within half of it from the direction given by
-    the two `pointing` signals.
+    the two `pointing` signals. Such a radar can also have `clutter`: that many false returns per
+    scan on average, uniform over the beam and within `clutter_depth` of the target's range.
     """
 
     def __init__(
@@ -26,9 +29,14 @@ class Radar(Sensor):
         beam_width: Annotated[Radians, Positive] | None = None,
         pointing: tuple[str, str] | None = None,
         detection_probability: Probability = 1.0,
+        clutter: Annotated[float, Field(ge=0, le=200)] = 0.0,
+        clutter_depth: Annotated[Metres, Positive] = 300.0,
     ) -> None:
         if (beam_width is None) != (pointing is None):
             raise InputError("give `beam_width` and `pointing` together")
+        if clutter and (pointing is None or range_rate):
+            raise InputError("`clutter` needs `beam_width` and `pointing`, and no `range_rate`")
+        self._clutter, self._depth = clutter, clutter_depth
         self.channels = (
             Variable("range", "m"),
             Variable("azimuth", "rad", angle=True),
@@ -77,6 +85,17 @@ class Radar(Sensor):
             alignment = np.sin(elevation) * np.sin(ideal[2]) + level
             values = np.where(alignment >= np.cos(0.5 * self._beam_width), values, np.nan)
         return values
+
+    def clutter(self, ideal: Array, truth: Signals, random: Random) -> Array | None:
+        if not (self._clutter and self._beam_width):
+            return None
+        from scipy.special import pdtr
+
+        most = math.ceil(self._clutter + 5.0 * math.sqrt(self._clutter) + 2.0)
+        exists = random.uniform() > pdtr(np.arange(most), self._clutter)[:, None]
+        centre = np.array([ideal[0], *(truth[name] for name in self.watches)])
+        size = np.array([2.0 * self._depth, self._beam_width, self._beam_width])[:, None, None]
+        return np.where(exists, centre[:, None] + size * (random.uniform(3, most) - 0.5), np.nan)
 
     def _offset(self, signals: Signals) -> tuple[Array, Array, Array]:
         east, north, up = self._site

@@ -34,6 +34,9 @@ class Reading:
 
     In a batch, `values` is (channels, runs) and NaN where missing. A one-run estimator is given
     only the `channels` that are present, and no reading at all if none is.
+
+    A sensor in clutter cannot tell which of its returns is real. `values` is then any one of
+    them, and `rivals` (channels, returns, runs) holds the others, padded with NaN.
     """
 
     sensor: str
@@ -42,6 +45,7 @@ class Reading:
     values: Array
     command: Array
     known: Array
+    rivals: Array | None = None
 
     @property
     def present(self) -> Mask:
@@ -54,6 +58,7 @@ class Reading:
             values=tile(self.values, width),
             command=tile(self.command, width),
             known=tile(self.known, width),
+            rivals=None if self.rivals is None else tile(self.rivals, width),
         )
 
 

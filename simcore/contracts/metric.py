@@ -4,10 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Estimate, Innovation
-from simcore.contracts.estimator import Reading
+from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.roles import Alarm
+from simcore.contracts.variable import Variable
 
 Worse = Literal["higher", "lower", "further from 1", "either"]
 
@@ -16,7 +19,8 @@ Worse = Literal["higher", "lower", "further from 1", "either"]
 class Frame:
     """The loop at one recording instant. `frame["estimate.east"]` is any signal, (runs,).
 
-    `updates` and `alarms` hold what happened since the previous frame.
+    `updates` and `alarms` hold what happened since the previous frame, and `fed` the steps and
+    readings that the estimator was given in that time.
     """
 
     time: float
@@ -24,9 +28,17 @@ class Frame:
     updates: Sequence[tuple[Reading, Innovation | None]]
     alarms: Sequence[Alarm]
     getters: Mapping[str, Callable[[], Array]]
+    fed: Sequence[Step | Reading] = ()
 
     def __getitem__(self, name: str) -> Array:
         return self.getters[name]()
+
+    def true_state(self, states: Sequence[Variable]) -> Array:
+        """Return the true values of a model's states, and the estimate of any the truth lacks."""
+        known, guess = self.getters, self.estimate.state(states)
+        return np.array(
+            [known[v.name]() if v.name in known else guess[i] for i, v in enumerate(states)]
+        )
 
 
 class Metric:
@@ -36,6 +48,10 @@ class Metric:
     worse: Worse = "higher"
     freedom: float = 0.0
     """For a normalised square, its degrees of freedom per run and instant."""
+    share: bool = False
+    """Whether each run gives 0 or 1."""
+    from_start: bool = False
+    """Whether it also observes the instants outside its window, with no run counted."""
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         """Take in one instant of the window. Only the `counted` runs are still flying."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,6 +35,38 @@ class Finding:
         if published is None:
             return cls(experiment, "none", ours, "regression" if met else "failed", note)
         return cls(experiment, published, ours, "reproduced" if met else "failed", note)
+
+    @classmethod
+    def near(
+        cls,
+        experiment: str,
+        ours: Any,
+        expected: Any,
+        tolerance: Any,
+        published: str | None = "",
+        note: str = "",
+    ) -> "Finding":
+        """Judge numbers against `expected`, which are what was published unless that is given."""
+        met = np.all(np.abs(np.subtract(ours, expected)) <= tolerance)
+        if published != "":
+            note = f"Checked against {listed(expected)}. {note}".strip()
+        shown = listed(expected) if published == "" else published
+        return cls.judged(experiment, shown, listed(ours), met, note)
+
+    @classmethod
+    def disputed(
+        cls, experiment: str, published: str, ours: str, holds: object, note: str = ""
+    ) -> "Finding":
+        """Return the finding on a doubtful claim, whose failure is the publication's."""
+        return cls(experiment, published, ours, "reproduced" if holds else "not-reproduced", note)
+
+
+def listed(numbers: Any, digits: int = 4) -> str:
+    """Return numbers to so many significant digits, without exponents."""
+    return ", ".join(
+        np.format_float_positional(float(each), digits, fractional=False, trim="-")
+        for each in np.atleast_1d(numbers)
+    )
 
 
 @dataclass(frozen=True)

@@ -28,3 +28,7 @@ class Sensor:
     def detect(self, values: Array, ideal: Array, truth: Signals, random: Random) -> Array:
         """Return the noisy `values` as they are reported: NaN for what was not detected."""
         return values
+
+    def clutter(self, ideal: Array, truth: Signals, random: Random) -> Array | None:
+        """Return false returns, (channels, returns, columns) and padded with NaN, if it has any."""
+        return None

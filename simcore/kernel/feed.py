@@ -49,6 +49,7 @@ class Feed:
         self.alarm_time = np.full(model.runs, np.inf)
         self.updates: list[tuple[Reading, Innovation | None]] = []
         self.alarms: list[Alarm] = []
+        self.fed: list[Step | Reading] = []
         self.derives = False
 
     def take_known(self, sensor: str, channels: tuple[str, ...], values: Array) -> bool:
@@ -100,6 +101,7 @@ class Feed:
                 self.updates.append((item, estimate.innovation))
                 if self._detector is not None and self._detect(self._detector, item, estimate):
                     estimate = None
+        self.fed += filter(None, self._queue)
         self._queue.clear()
         estimate = estimate or self._report()
         for column, cause in self._errors.items():

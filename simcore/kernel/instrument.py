@@ -23,9 +23,8 @@ class Instrument:
         self.channels = names_of(sensor.channels)
         self.faults: list[ScheduledFault] = []
         self._angles = angle_rows(sensor.channels)
-        self._random = {
-            name: random.child(name) for name in ("noise", "drift", "detect", "dropout", "jitter")
-        }
+        streams = ("noise", "drift", "detect", "clutter", "dropout", "jitter")
+        self._random = {name: random.child(name) for name in streams}
         density = self._option("density", seconds=0.5)
         self._sigma = np.sqrt(self._option("sigma") ** 2 + density**2 / float(period))
         self._drift = self._option("drift") * float(period) ** 0.5
@@ -39,6 +38,7 @@ class Instrument:
         self._plain = not (self._drifts or self.bias.any() or table.scale_error)
         self.values: Array = np.full_like(self.bias, np.nan)
         self.ideal = self.values
+        self.rivals: Array | None = None
 
     @property
     def assumed_sigma(self) -> Array:
@@ -58,6 +58,12 @@ class Instrument:
             values = np.where(self._quantum > 0.0, rounded, values)
         values = wrap_rows(act(self.faults, values), self._angles)
         values = self.sensor.detect(values, ideal, truth, random["detect"])
+        clutter = self.sensor.clutter(ideal, truth, random["clutter"])
+        if clutter is not None:
+            returns = np.concatenate([values[:, None], clutter], axis=1)
+            ranks = random["clutter"].uniform(returns.shape[1]) + np.isnan(returns).all(axis=0)
+            returns = np.take_along_axis(returns, ranks.argsort(axis=0)[None], axis=1)
+            values, self.rivals = returns[:, 0], returns[:, 1:]
         if self.table.dropout:
             values = np.where(random["dropout"].uniform() < self.table.dropout, np.nan, values)
         self.ideal, self.values = ideal, values

@@ -76,12 +76,21 @@ class LiftedEstimator(Lifted):
 
         def update(run: int, instance: Any) -> None:
             present, channels, own = self._present[run], reading.channels, values[run]
+            rivals = None if reading.rivals is None else reading.rivals[present, :, run]
             if not all(present):
                 channels = tuple(name for name, has in zip(channels, present, strict=True) if has)
                 own = own[present]
             if channels:
                 instance.update(
-                    Reading(reading.sensor, reading.time, channels, own, command[run], known[run])
+                    Reading(
+                        reading.sensor,
+                        reading.time,
+                        channels,
+                        own,
+                        command[run],
+                        known[run],
+                        rivals,
+                    )
                 )
 
         self._each(update)

@@ -113,7 +113,10 @@ class Loop:
             for delay, part in arrivals:
                 if delay:
                     feed.expect_late(now)
-                reading = Reading(name, now / SECOND, channels, part, feed.command, feed.known)
+                rivals = instruments[name].rivals
+                reading = Reading(
+                    name, now / SECOND, channels, part, feed.command, feed.known, rivals
+                )
                 self._after(delay, Stage.DELIVERY, partial(feed.deliver, reading, now + delay))
 
     def _arrivals(self, name: str, values: Array) -> list[tuple[int, Array]]:
@@ -177,8 +180,8 @@ class Loop:
             if (met := holds()).any():
                 status.fail(met, f"{self._spec.abort[name].signal} passed its limit")
         status.component = "metrics"
-        record(Frame(status.time, self.estimate, feed.updates, feed.alarms, self.getters))
-        feed.updates, feed.alarms = [], []
+        record(Frame(status.time, self.estimate, feed.updates, feed.alarms, self.getters, feed.fed))
+        feed.updates, feed.alarms, feed.fed = [], [], []
         self._over = not status.any_live
 
     def _name_signals(self) -> None:
@@ -215,6 +218,10 @@ class Loop:
         if all(name in estimate for name in names_of(model.dynamics.states)):
             derived += model.dynamics.outputs
         wanted = {*self.parts.controller.needs, *self._spec.score.estimation}
+        for table in self._spec.metrics.values():
+            for names in table.options.values():
+                if isinstance(names, list | tuple):
+                    wanted |= {str(name).removeprefix("estimate.") for name in names}
         for each in derived:
             if each.name in wanted and each.name not in offered:
                 offered.append(each.name)

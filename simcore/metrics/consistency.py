@@ -47,17 +47,14 @@ class Nees(_NormalisedSquare):
             find(name, model.states, "state of the model")
             find(name, signals.values(), "true signal")
         self._of = of or [each.name for each in model.dynamics.states if each.name in signals]
-        self._model, self._signals = model, signals
+        self._model = model
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         estimate, model = frame.estimate, self._model
         if estimate.covariance is None or not set(self._of) <= set(estimate.names) or not self._of:
             return
-        mean = estimate.state(model.states)
-        truth = np.array(
-            [frame[n] if n in self._signals else mean[row] for row, n in enumerate(model.names)]
-        )
-        error, covariance = model.subtract(truth, mean), estimate.covariance
+        error = model.subtract(frame.true_state(model.states), estimate.state(model.states))
+        covariance = estimate.covariance
         if not tuple(self._of) == estimate.names == model.names:
             rows = [estimate.names.index(name) for name in self._of]
             error = error[[model.names.index(name) for name in self._of]]

@@ -63,6 +63,8 @@ class Scorecard:
         for entry in self._entries.values():
             if entry.start <= frame.time <= entry.end:
                 entry.metric.observe(frame, self._status.live)
+            elif entry.metric.from_start:
+                entry.metric.observe(frame, np.zeros_like(self._status.live))
 
     def traces(self) -> dict[str, Array]:
         return {k: v for each in self._entries.values() for k, v in each.metric.traces().items()}
@@ -80,7 +82,9 @@ class Scorecard:
 
     def info(self) -> dict[str, MetricInfo]:
         return {
-            name: MetricInfo(each.metric.unit, each.metric.worse, each.metric.freedom)
+            name: MetricInfo(
+                each.metric.unit, each.metric.worse, each.metric.freedom, each.metric.share
+            )
             if each.above is None
             else MetricInfo(share=True)
             for name, each in self._entries.items()

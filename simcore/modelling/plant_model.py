@@ -34,8 +34,8 @@ class PlantModel(Model):
 
     Each input of the dynamics is a known signal if one has its name, else the command of that
     name through its actuator, else its nominal value. `drift` adds a random walk to named states.
-    With `scatter`, each run's prior mean is drawn from the prior. `actuator_step` is the longest
-    time over which a moving actuator is replaced by its mean position.
+    With `scatter`, each run's prior mean is drawn from the prior, widened by `scatter_scale`.
+    `actuator_step` is the longest time for which an actuator's mean position stands in for it.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class PlantModel(Model):
         unknowns: Sequence[Variable] = (),
         drift: Mapping[str, float] | None = None,
         scatter: Random | None = None,
+        scatter_scale: float = 1.0,
         actuator_step: float = np.inf,
     ) -> None:
         self.name, self.runs, self.dynamics = name, runs, dynamics
@@ -93,7 +94,7 @@ class PlantModel(Model):
         self._mean = np.repeat(column(each.value for each in self.states), runs, axis=1)
         if scatter is not None:
             errors = [each.sigma * scatter.child(each.name).normal() for each in self.states]
-            self._mean = self.constrain(self.add(self._mean, np.array(errors)))
+            self._mean = self.constrain(self.add(self._mean, scatter_scale * np.array(errors)))
 
     def prior(self) -> tuple[Array, Array]:
         covariance = np.diag([float(each.sigma) ** 2 for each in self.states])

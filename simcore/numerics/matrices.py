@@ -73,6 +73,11 @@ def solve_factored(factor: Array, right: Array) -> Array:
     return _solve(factor, right, True)
 
 
+def pseudo_inverse(matrix: Array) -> Array:
+    """Return A' (A A')^-1, which gives the shortest solution. Rows of zeros are passed over."""
+    return transpose(solve_factored(cholesky(multiply_transposed(matrix, matrix)), matrix))
+
+
 def triangularise(wide: Array) -> Array:
     """Return the lower triangular L with L L' = A A', by Householder reflections of A."""
     return _triangularise(np.array(wide, dtype=np.float64, order="C"))

@@ -30,6 +30,7 @@ def loop_figures(result: "Result", run: int | None = None) -> dict[str, Figure]:
             history, [list(pair) for pair in zip(score.tracking, against, strict=True)]
         ),
         "Estimation errors": _errors(history),
+        "Error ellipse": _ellipse(history),
         "Commands": _lines(history, [[n, f"command.{n}"] for n in _under(history, "command.")]),
         "Controller": _lines(
             history, [[f"controller.{n}"] for n in _under(history, "controller.")]
@@ -116,9 +117,35 @@ def _errors(history: History) -> Figure | None:
         if f"sigma.{name}" in history.signals:
             band = 3.0 * _shown(history, f"sigma.{name}")[0]
             panel.fill_between(history.time, -band, band, alpha=0.2, label="3 sigma")
+        if f"bound.{name}" in history.signals:
+            bound = 3.0 * history[f"bound.{name}"] * (180 / np.pi if unit.startswith("deg") else 1)
+            panel.plot(history.time, bound, "k--", linewidth=0.8, label="3 x Cramér-Rao bound")
+            panel.plot(history.time, -bound, "k--", linewidth=0.8)
         panel.plot(history.time, error, linewidth=1, label="estimate - truth")
         panel.set_ylabel(_text(f"{name} ({unit})" if unit else name))
     panels[0].legend(fontsize="small")
+    return figure
+
+
+def _ellipse(history: History) -> Figure | None:
+    if not np.isfinite(history.signals.get("ellipse.major", np.nan)).any():
+        return None
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    parts = _under(history, "ellipse.")[:5]
+    labels = [_text(f"error in {name} ({history.units[name]})") for name in parts[:2]]
+    panel = figure.add_subplot(xlabel=labels[0], ylabel=labels[1])
+    table = np.array([history[f"ellipse.{part}"] for part in parts])
+    seen, turn = np.flatnonzero(np.isfinite(table[2])), np.linspace(0.0, math.tau, 100)
+    for index in np.unique(seen[[len(seen) // 4, len(seen) // 2, -1]]):
+        x, y, major, minor, angle = table[:, index]
+        centre = complex(x, y)
+        rim = centre + np.exp(1j * angle) * (major * np.cos(turn) + 1j * minor * np.sin(turn))
+        (line,) = panel.plot(rim.real, rim.imag, label=f"at {history.time[index]:g} s")
+        panel.plot(centre.real, centre.imag, ".", color=line.get_color())
+    panel.plot(0.0, 0.0, "k+", markersize=12, label="truth")
+    panel.set_aspect("equal", adjustable="datalim")
+    panel.grid(alpha=0.3)
+    panel.legend()
     return figure
 
 

@@ -82,6 +82,7 @@ class ModelSource:
             unknowns=unknowns,
             drift=self._drift(table, dynamics),
             scatter=self.builder.random.child("prior") if table.scatter else None,
+            scatter_scale=float(table.scatter),
             actuator_step=self.actuator_step,
         )
         return model.with_noise_scaled(table.noise_scale)

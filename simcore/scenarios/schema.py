@@ -61,7 +61,7 @@ class ModelTable(Dynamics):
     sigma: dict[str, PerSignal] = Field(default_factory=dict)
     drift: dict[str, Quantity] = Field(default_factory=dict)
     noise_scale: Annotated[float, Field(ge=0), Unit("")] = 1.0
-    scatter: bool = False
+    scatter: bool | Annotated[float, Field(ge=0)] = False
     modes: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 

@@ -104,11 +104,12 @@ class Fleet:
         list(self._flown(setup, [[0] for _ in range(self._workers)], ()))
 
     def with_worst(self, setup: Setup, result: Result) -> Result:
-        """Add the history of the worst run, if there will be a report to show it."""
+        """Record the worst run with its Cramér-Rao bound, if there will be a report to show it."""
         lost = any(each.component == "worker" for each in result.failures[:1])
-        if self._saved is None or lost or result.worst in result.histories:
+        if self._saved is None or lost:
             return result
-        (again,) = self._flown(setup, [[result.worst]], [result.worst])
+        bounded = setup.changed({"metrics.bound": {"kind": "cramer-rao", "window": [0, 1e9]}})
+        (again,) = self._flown(bounded, [[result.worst]], [result.worst])
         return replace(result, histories={**result.histories, **again.histories})
 
     def finish(self, outcome: _Outcome) -> _Outcome:

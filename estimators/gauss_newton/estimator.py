@@ -1,0 +1,214 @@
+"""Gauss-Newton regression as an estimator in a loop."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from estimators.gauss_newton.channels import PublishedChannels, SensorChannels
+from estimators.gauss_newton.window import Design, Window
+from simcore.arrays import Array
+from simcore.contracts.estimate import Estimate
+from simcore.contracts.estimator import Reading, Step
+from simcore.contracts.variable import Variable, column, find
+from simcore.errors import InputError, Refusal
+from simcore.modelling.model import Model
+from simcore.numerics.differences import jacobian
+from simcore.numerics.least_squares import fit_linear
+from simcore.numerics.matrices import apply, cholesky, diagonal, sandwich, solve_lower, spread
+from simcore.options.checking import Options, at_key
+from simcore.options.units import Quantity
+
+_Count = Annotated[int, Field(ge=1)]
+_SETTLED = 0.01
+"""A step of this many standard deviations ends the iteration."""
+_VAGUE = 1e3
+"""Without a prior, this many of its sigmas still hold a direction that no reading determines."""
+
+
+class Assumption(Options):
+    value: Quantity
+    sigma: Quantity
+
+
+class GaussNewton:
+    """Weighted regression of the latest `window` readings on the state at their start.
+
+        z - h(x) = J dx + E c + noise,   x = x + dx,   repeated until dx is small
+
+    (Nelson 2005, 4.3 and 4.8). The model's process noise is ignored, so the window must be short
+    beside it. Each reading updates the linear fit, which is linearised anew once a quarter of its
+    readings are new. The model's `prior` counts until the window first slides.
+
+    `intercepts` gives channels an offset c that is "free", has a standard deviation, or is "ridge":
+    that of the channel's mean noise. The key "all" is one offset shared by every channel.
+    `sub_batch` closes the fit after that many readings, and fuses it with the next by inverse
+    covariance. `assume` adds a prior on an output that is constant along the path, such as
+    `launch_speed`. `method = "standard-ils"` is the source's baseline, which takes h(x) to be J x
+    and is biased unless that is so. `channels = "published"` regresses a radar as the source does.
+    Intercepts, method and channels apply from reading number `warm_up`; the plain fit until then
+    gives them the close start that they need.
+    """
+
+    batched = True
+    _window: Window
+    _new: int
+    _prior: tuple[Array, Array] | None
+
+    def __init__(
+        self,
+        model: Model,
+        window: _Count = 200,
+        intercepts: Mapping[str, Quantity] | None = None,
+        sub_batch: _Count | None = None,
+        assume: Mapping[str, Assumption] | None = None,
+        prior: bool = True,
+        warm_up: _Count = 1,
+        iterations: _Count = 25,
+        channels: Literal["sensor", "published"] = "sensor",
+        method: Literal["gauss-newton", "standard-ils"] = "gauss-newton",
+    ) -> None:
+        if (sub_batch or 0) > window:
+            raise InputError("`sub_batch` cannot be longer than `window`")
+        for sensor in model.sensors:
+            if not diagonal(model.measurement_noise(model.nominal_reading(sensor))).all():
+                raise Refusal(f"regression needs sensors.{sensor}.sigma above 0, to weight by")
+        self._model, self._length, self._sub_batch = model, window, sub_batch
+        self._warm_up, self._iterations, self._seen = warm_up, iterations, 0
+        form = PublishedChannels(model) if channels == "published" else SensorChannels(model)
+        with at_key("intercepts"):
+            marks, self._ridges = _intercepts(intercepts or {}, form.variables)
+        with at_key("assume"):
+            self._assumed = {n: _assumption(model, n, each) for n, each in (assume or {}).items()}
+        self._design = Design(model, form, marks, method == "standard-ils")
+        self._vague = _VAGUE * np.maximum(column(each.sigma for each in model.states), 1.0)
+        plain = Design(model, SensorChannels(model), _intercepts({}, model.sensors)[0], False)
+        self._begin(plain, *model.prior(), prior)
+
+    def predict(self, step: Step) -> None:
+        self._window = self._window.after(step)
+
+    def update(self, reading: Reading) -> None:
+        self._window, self._new = self._window.after(reading), self._new + 1
+        count = len(self._window.rows)
+        self._seen += 1
+        warm = self._seen == self._warm_up
+        if warm:
+            self._window = replace(self._window, design=self._design)
+            self._window = self._window.relinearised(self._window.start)
+        if count > self._length:
+            self._prior = None
+        closing = count == self._sub_batch
+        if closing or warm or 4 * self._new > min(count, self._length):
+            self._iterate(reading)
+        else:
+            self._solve(reading)
+        if closing:
+            estimate, self._assumed = self.estimate(), {}
+            assert estimate.covariance is not None
+            self._begin(self._window.design, estimate.mean, estimate.covariance, True)
+
+    def estimate(self) -> Estimate:
+        window, model = self._window, self._model
+        mean = model.constrain(model.add(window.state, apply(window.sensitivity, self._change)))
+        return Estimate(mean, sandwich(window.sensitivity, self._covariance))
+
+    def snapshot(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def restore(self, snapshot: dict[str, Any]) -> None:
+        vars(self).update(snapshot)
+
+    def _begin(self, design: Design, mean: Array, covariance: Array, counts: bool) -> None:
+        self._window, self._new = Window.at(design, mean), 0
+        self._change, self._covariance = np.zeros_like(mean), covariance
+        identity = np.eye(len(mean))[:, :, None]
+        known = (
+            identity * (diagonal(covariance) == 0.0) * 1e-18
+        )  # a certain state, as nearly as can be
+        weight = solve_lower(cholesky(covariance + known), identity)
+        self._prior = (mean, weight) if counts else None
+
+    def _iterate(self, reading: Reading) -> None:
+        self._solve(reading)
+        moving = np.ones(self._model.runs, dtype=bool)
+        for _ in range(self._iterations):
+            start = self._model.constrain(
+                self._model.add(self._window.start, self._change * moving)
+            )
+            dropped = max(0, len(self._window.rows) - self._length)
+            self._window = self._window.relinearised(start, dropped)
+            self._solve(reading)
+            moving &= (self._change**2 > _SETTLED**2 * diagonal(self._covariance)).any(axis=0)
+            if not moving.any():
+                break
+        self._new = 0
+
+    def _solve(self, reading: Reading) -> None:
+        rows, size = self._window.rows[-self._length :], len(self._change)
+        offsets = len(rows[0].variances)
+        table = np.concatenate(
+            [*(each.table for each in rows), *self._prior_rows(reading, offsets)]
+        )
+        if offsets:
+            variances = np.array([each.variances for each in rows])
+            of_mean = np.sqrt(variances.sum(axis=0)) / np.maximum((variances > 0).sum(axis=0), 1)
+            ridges = np.zeros((offsets, *table.shape[1:]))
+            for index, sigma in enumerate(self._ridges):
+                sigmas = of_mean[index] if sigma is None else sigma
+                # An intercept whose channel has not been read yet is held at zero.
+                ridges[index, size + index] = np.where(of_mean[index] > 0, 1.0 / sigmas, 1.0)
+            table = np.concatenate([table, ridges])
+        fit = fit_linear(table[:, :-1], table[:, -1])
+        self._change, self._covariance = fit.parameters[:size], fit.covariance[:size, :size]
+
+    def _prior_rows(self, reading: Reading, offsets: int) -> list[Array]:
+        model, start = self._model, self._window.start
+        if self._prior is None:
+            slope = spread((np.eye(len(start)) / self._vague)[:, :, None], model.runs)
+            blocks = [(slope, np.zeros_like(start))]
+        else:
+            mean, weight = self._prior
+            blocks = [(weight, apply(weight, model.subtract(mean, start)))]
+        for name, (value, sigma) in self._assumed.items():
+
+            def output(state: Array, name: str = name) -> Array:
+                return model.signals(state, reading)[name][None]
+
+            blocks.append(
+                (jacobian(output, start, model.add) / sigma, (value - output(start)) / sigma)
+            )
+        padding = ((0, 0), (0, offsets), (0, 0))
+        return [np.concatenate([np.pad(a, padding), b[:, None]], axis=1) for a, b in blocks]
+
+
+def _intercepts(
+    given: Mapping[str, Quantity], sensors: Mapping[str, tuple[Variable, ...]]
+) -> tuple[dict[str, Array], list[float | None]]:
+    """Return each sensor's indicator columns, and each intercept's sigma: None for "ridge"."""
+    channels = [each for own in sensors.values() for each in own]
+    sigmas: list[float | None] = []
+    for name, sigma in given.items():
+        with at_key(name):
+            variable = channels[0] if name == "all" else find(name, channels, "channel")
+            named = {"free": np.inf, "ridge": None}
+            sigmas.append(named[sigma] if sigma in named else _positive(variable, sigma))
+    marks = {
+        sensor: np.array([[name in ("all", each.name) for name in given] for each in own], float)
+        for sensor, own in sensors.items()
+    }
+    return marks, sigmas
+
+
+def _assumption(model: Model, name: str, given: Assumption) -> tuple[float, float]:
+    with at_key(name):
+        variable = find(name, model.dynamics.outputs, "output of the model")
+        return variable.convert(given.value), _positive(variable, given.sigma)
+
+
+def _positive(variable: Variable, sigma: Quantity) -> float:
+    if (value := variable.convert(sigma)) <= 0:
+        raise InputError(f"expected a standard deviation above 0, found {sigma!r}")
+    return value

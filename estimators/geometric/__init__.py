@@ -1,0 +1,1 @@
+"""The geometric nonlinear filter of Bishop (1990), and the observer from which it grew."""

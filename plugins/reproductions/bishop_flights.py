@@ -1,0 +1,228 @@
+"""Bishop (1990), chapter 8: the geometric filter against the EKF, on sampled position fixes."""
+
+from collections.abc import Iterator, Mapping
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from estimators.geometric.gains import PUBLISHED, chain
+from plants.coordinated_turn import CoordinatedTurn
+from plugins.reproductions.bishop_theory import DECAY, STRESS, TRUTH, mean_square_bound
+from simcore.arrays import Array
+from simcore.contracts.reproduction import Finding, Reproduction, listed
+from simcore.contracts.variable import names_of
+from simcore.numerics.integration import discretise_noise
+from simcore.numerics.turns import GRAVITY
+from simcore.results.result import Result
+from simcore.scenarios.scenario import Scenario
+from simcore.studies.running import run
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMES = names_of(CoordinatedTurn().states)
+_POSITION = list(_NAMES[:3])
+_SIGMAS = np.repeat(np.sqrt([10.0, 100.0, 1000.0, 1000.0]), 3)
+_GNF = {"kind": "gnf", "gains": "published", "start": "prior"}
+_FILTERS = {"GNF": _GNF, "EKF": {"kind": "ekf"}}
+_NO_NOISE = {"plant.noise": 0, "sensors.fix.sigma": 0}
+
+
+def reproduce(data: Path | None = None) -> Reproduction:
+    stress = {name: _stress(each, 0.04, 30.0) for name, each in _FILTERS.items()}
+    findings = [*_stress_starts(stress), *_scattered_starts(), *_noise_study(), *_reversals()]
+    return Reproduction(findings, {"stress start": partial(_draw, stress)})
+
+
+def _by_name(values: Array) -> dict[str, float]:
+    return dict(zip(_NAMES, values.tolist(), strict=True))
+
+
+def _fly(
+    estimator: Any, settings: Mapping[str, Any], step: float = 0.04, runs: int = 100, kept: int = 0
+) -> Result:
+    """The filters assume a noise density of 1, whatever the sensor's. The step is ours."""
+    scenario = Scenario(
+        duration=30.0,
+        plant={
+            "kind": "coordinated-turn",
+            "initial": _by_name(TRUTH),
+            "spread": _by_name(0 * TRUTH),
+        },
+        sensors={"fix": {"kind": "gnss", "sigma": 1.0}},
+        model={"noise": 10.0, "spread": _by_name(_SIGMAS), "sigma": {"fix": step**-0.5}},
+        controller={"kind": "open-loop", "period": step},
+        metrics={"last": _error("final", _POSITION)},
+    )
+    return run(scenario, estimator=estimator, runs=runs, settings=settings, histories=kept)
+
+
+def _error(kind: str, names: list[str], start: float = 0.0) -> dict[str, Any]:
+    estimated = [f"estimate.{name}" for name in names]
+    return {"kind": kind, "of": estimated, "against": names, "window": [start, 1e6]}
+
+
+def _prediction(start: float, **options: float) -> dict[str, Any]:
+    return {"kind": "prediction", "of": _POSITION, "window": [start, 1e6], **options}
+
+
+def _distances(result: Result) -> tuple[Array, Array]:
+    """Return the times, and the position error of each recorded run."""
+    runs = list(result.histories.values())
+    errors = [[each[f"estimate.{name}"] - each[name] for name in _POSITION] for each in runs]
+    return runs[0].time, np.linalg.norm(errors, axis=1)
+
+
+def _stress(estimator: Any, step: float, duration: float, **changes: Any) -> Result:
+    settings = {**_NO_NOISE, "model.initial": _by_name(STRESS), "duration": duration, **changes}
+    return _fly(estimator, settings, step, runs=1, kept=1)
+
+
+def _stress_starts(whole: Mapping[str, Result]) -> Iterator[Finding]:
+    def at_ten(estimator: Any, step: float, **changes: Any) -> float:
+        return float(_stress(estimator, step, 10.0, **changes).values["last"][0])
+
+    gnf, ekf = (
+        np.array([at_ten(f, dt) for dt in (0.01, 0.02, 0.04, 0.1)]) for f in _FILTERS.values()
+    )
+    yield Finding.judged(
+        "Stress start: position error at 10 s, for steps of 0.01, 0.02, 0.04 and 0.1 s",
+        "the GNF converges and the EKF does not",
+        f"GNF {listed(gnf, 2)} m; EKF {listed(ekf, 2).replace('nan', 'diverged')} m",
+        (gnf < 3).all() and not (ekf <= 20).any(),
+    )
+    last = float(whole["EKF"].values["last"][0])
+    yield Finding.disputed(
+        "The EKF stays unstable after the stress start",
+        "unstable (figure 8.2)",
+        f"{last:.2g} m off at 30 s",
+        not last < 20,
+        "It recovers or overflows, depending on the step.",
+    )
+    wide = at_ten("ekf", 0.04, **{"model.spread": dict.fromkeys(_POSITION, 600.0)})
+    constant = at_ten({**_GNF, "geometric": False}, 0.04)
+    yield Finding.disputed(
+        "The stress start shows the worth of the geometric terms",
+        "yes",
+        f"at 10 s, constant gains are {constant:.2g} m off, and a wide-prior EKF {wide:.2g} m",
+        min(wide, constant) > 20,
+        "The start is 190 sigmas outside the EKF's prior.",
+    )
+
+
+def _scattered_starts() -> Iterator[Finding]:
+    for sigmas, least in ((1, 98), (2, 98), (3, 90)):
+        flown = (_fly(each, {"model.scatter": sigmas}, runs=300) for each in _FILTERS.values())
+        gnf, ekf = (100 * np.mean(each.values["last"] < 5.0) for each in flown)
+        yield Finding.judged(
+            f"Starts scattered by {sigmas} sigma: share of 300 runs within 5 m at 30 s",
+            "both converge",
+            f"GNF {gnf:.1f} %, EKF {ekf:.1f} %",
+            min(gnf, ekf) >= least,
+            "The estimate is scattered. The source scatters the truth, which stalls the aircraft."
+            if sigmas == 1
+            else "In part: the GNF loses a few." * bool(gnf < 100),
+        )
+
+
+def _noise_study() -> Iterator[Finding]:
+    metrics = {"rms": _prediction(15.0), "near": _prediction(5.0, within=5.0)}
+    settings = {"model.initial": _by_name(TRUTH + _SIGMAS), "metrics": metrics}
+    flown = [
+        [_fly(each, {**settings, "sensors.fix.sigma": sigma}) for sigma in (1, 2, 3)]
+        for each in _FILTERS.values()
+    ]
+    rms = np.sqrt([[np.mean(each.values["rms"] ** 2) for each in row] for row in flown])
+    theory = [_straight_prediction_error(sigma) for sigma in (1, 2, 3)]
+    yield Finding.judged(
+        "RMS error of the 1 s prediction after 15 s, for noise of 1, 2 and 3 m",
+        "alike, and growing with the noise",
+        f"GNF {listed(rms[0], 3)} m; EKF {listed(rms[1], 3)} m",
+        np.allclose(rms, theory, rtol=0.05, atol=0)
+        and np.allclose(rms[0], rms[1], rtol=0.05, atol=0),
+        f"The covariance equation of straight flight gives {listed(theory, 3)} m.",
+    )
+    near = 100 * np.array([[each.metrics["near"].mean for each in row] for row in flown])
+    yield Finding.disputed(
+        "Share of predictions within 5 m, after 5 s",
+        "the GNF is at least as good at 1 and 2 m (figure 8.4)",
+        f"GNF {listed(near[0], 2)} %; EKF {listed(near[1], 2)} %",
+        (near[0, :2] >= near[1, :2]).all(),
+        "The EKF sheds the starting error sooner.",
+    )
+    time, distances = _distances(_fly(_GNF, {"model.initial": settings["model.initial"]}, kept=100))
+    settled = time[np.flatnonzero(distances.mean(axis=0) > 1.75)[-1] + 1]
+    yield Finding.judged(
+        "Time from which the mean position error stays under 1.75",
+        "7.7 s",
+        f"{settled:.1f} s",
+        6.0 <= settled <= 9.0,
+        "Indicative only: what figure 8.3 plots is our guess.",
+    )
+    parts = {str(i): _error("rms", list(_NAMES[i : i + 3]), 10.0) for i in (0, 3, 6, 9)}
+    dense = _fly(_GNF, {"sensors.fix.sigma": 10.0, "metrics": parts}, step=0.01)
+    total, bound = sum(np.mean(dense.values[each] ** 2) for each in parts), mean_square_bound()
+    yield Finding.near("Mean squared error of all 12 states", total, bound, 0.1 * bound, None)
+
+
+def _straight_prediction_error(sigma: float, step: float = 0.04) -> float:
+    """Return the steady RMS error of three chains with the published gains, one second ahead."""
+    from scipy.linalg import expm, solve_discrete_lyapunov
+
+    slope, drive = chain(DECAY), np.diag([0.0, 0.0, 0.0, 10.0])
+    gain = step * np.array(PUBLISHED)[:, None]
+    keep = np.eye(4) - gain * np.eye(1, 4)
+    added = keep @ discretise_noise(slope, drive, step) @ keep.T + sigma**2 * gain @ gain.T
+    steady = solve_discrete_lyapunov(keep @ expm(slope * step), added)
+    ahead = expm(slope) @ steady @ expm(slope).T + discretise_noise(slope, drive, 1.0)
+    return float(np.sqrt(3.0 * ahead[0, 0]))
+
+
+def _reversals() -> Iterator[Finding]:
+    bank = 2.0 * np.arccos(1 / 3)
+    rolls = [{"start": 6 + 6 * i, "duration": 1.2, "angle": bank * (-1) ** i} for i in range(4)]
+    settings = {
+        "plant.initial.a_north": 8**0.5 * GRAVITY,
+        "plant.rolls": rolls,
+        "metrics.rms": _prediction(5.0, horizon=0.96),
+    }
+    filters = [{**_GNF, "geometric": False}, *_FILTERS.values()]
+    flown = [_fly(each, settings, runs=26) for each in filters]
+    # A prediction is set against a later fix, which adds that fix's variance.
+    constant, gnf, ekf = (np.mean(each.values["rms"] ** 2) + 3.0 for each in flown)
+    yield Finding(
+        "Mean squared 0.96 s prediction error on 26 radar tracks, m^2",
+        "GNF 376.3, EKF 412.7",
+        f"synthetic: GNF {gnf:.0f}, EKF {ekf:.0f}, constant gains {constant:.0f}",
+        "not-reproduced",
+        "The recordings are not public. Ours is a 3 g turn with four roll reversals.",
+    )
+    costs = np.array([each.cpu_seconds for each in flown]) / flown[0].cpu_seconds
+    yield Finding.disputed(
+        "Computing time of constant gains, GNF and EKF",
+        "1, 10, 100",
+        listed(costs, 1),
+        costs[2] > 5 * costs[1] > 25,
+        "These are whole loops, in which Python's own cost dominates.",
+    )
+    steady = {**settings, "plant.rolls": []}
+    starts = (_fly({**_GNF, "start": start}, steady, runs=26) for start in ("three-point", "fit"))
+    three, fit = (int((~(each.values["rms"] < 50.0)).sum()) for each in starts)
+    yield Finding.judged(
+        "Runs of 26 that predict over 50 m off after a three-point start, and after a 1 s fit",
+        None,
+        f"{three} and {fit}",
+        fit == 0 < three,
+        "Three fixes 0.04 s apart give an acceleration with 1531 m/s^2 of noise.",
+    )
+
+
+def _draw(flown: Mapping[str, Result], figure: "Figure") -> None:
+    axes = figure.subplots()
+    for name, result in flown.items():
+        time, (distance,) = _distances(result)
+        axes.semilogy(time, distance, label=name)
+    axes.set(xlabel="time (s)", ylabel="position error (m)")
+    axes.legend()

@@ -1,0 +1,65 @@
+"""How small an estimation error could be."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.estimator import Step
+from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.variable import find
+from simcore.errors import InputError
+from simcore.modelling.model import Model
+from simcore.numerics.kalman import correct, joseph
+from simcore.numerics.matrices import diagonal, multiply, multiply_transposed, sandwich
+
+
+class CramerRaoBound(Metric):
+    """The RMS length of the posterior Cramér-Rao bound on the states `of`.
+
+    For additive Gaussian noise, the recursion of Tichavsky, Muravchik and Nehorai (1998) is the
+    Kalman filter's with Jacobians at the truth. Each run uses its own true path in place of their
+    expectation, and a late reading counts when it arrives. It bounds the error only as far as the
+    model is right. Histories keep `bound.X` for every state.
+    """
+
+    worse = "either"
+    from_start = True
+
+    def __init__(self, model: Model, of: Sequence[str] = ()) -> None:
+        variables = [
+            find(name, model.states, "state of the model") for name in of or model.names[:1]
+        ]
+        if len({each.unit for each in variables}) > 1:
+            raise InputError("`of` must name states of one unit")
+        self.unit, self._rows = variables[0].unit, [model.states.index(each) for each in variables]
+        self._model = model
+        self._truth, self._covariance = model.prior()
+        self._total, self._count = np.zeros(model.runs), np.zeros(model.runs)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        model, before, covariance = self._model, self._truth, self._covariance
+        truth = self._truth = frame.true_state(model.states)
+        for item in frame.fed:
+            if isinstance(item, Step):
+                slope, noise = (
+                    model.transition_jacobian(before, item),
+                    model.process_noise(before, item),
+                )
+                covariance = sandwich(slope, covariance, plus=noise)
+                continue
+            slope, noise = model.measurement_jacobian(truth, item), model.measurement_noise(item)
+            cross = multiply(slope, covariance)
+            spread = multiply_transposed(cross, slope, plus=noise, symmetric=True)
+            gain = correct(np.zeros(item.values.shape), spread, cross, item.present)[1]
+            covariance = joseph(covariance, gain, slope, cross, noise)
+        self._covariance = covariance
+        self._total += np.where(counted, diagonal(covariance)[self._rows].sum(axis=0), 0.0)
+        self._count += counted
+
+    def result(self) -> Array:
+        return np.sqrt(self._total / self._count)
+
+    def traces(self) -> Mapping[str, Array]:
+        sigmas = np.sqrt(np.abs(diagonal(self._covariance)))
+        return {f"bound.{name}": row for name, row in zip(self._model.names, sigmas, strict=True)}

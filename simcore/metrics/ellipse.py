@@ -1,0 +1,76 @@
+"""The error ellipse of a point that follows from the estimate."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.variable import Variable, find
+from simcore.modelling.model import Model
+from simcore.numerics.differences import jacobian
+from simcore.numerics.matrices import sandwich
+from simcore.options.units import Seconds
+
+
+class Ellipse(Metric):
+    """The latest ellipse that should hold the two signals `of` with this `probability`.
+
+    They are states or outputs of the model, and their covariance is carried over from the
+    estimate's, once `every` so often. The value is whether it "covers" the truth, or its "major"
+    or "minor" semi-axis. Histories keep the centre's errors and the shape as `ellipse.*`.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        signals: Mapping[str, Variable],
+        of: tuple[str, str],
+        value: Literal["covers", "major", "minor"] = "covers",
+        probability: Annotated[float, Field(gt=0, lt=1)] = 0.95,
+        every: Seconds = 1.0,
+    ) -> None:
+        for name in of:
+            find(name, (*model.states, *model.dynamics.outputs), "state or output of the model")
+            self.unit = find(name, signals.values(), "true signal").unit
+        if value == "covers":
+            self.unit, self.worse, self.share = "", "either", True
+        self._model, self._of, self._value, self._every = model, of, value, every
+        self._reach, self._due = math.sqrt(-2.0 * math.log1p(-probability)), -math.inf
+        self._latest = np.full((5, model.runs), np.nan)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        model, estimate = self._model, frame.estimate
+        whole = set(model.names) <= set(estimate.names)
+        if frame.time < self._due or estimate.covariance is None or not whole:
+            return
+        self._due = frame.time + self._every - 1e-9
+        moment = model.nominal_step(0.0, model.runs, estimate.time)
+
+        def point(state: Array) -> Array:
+            signals = model.signals(state, moment)
+            return np.array([signals[name] for name in self._of])
+
+        mean, rows = estimate.vector(model.names), [estimate.names.index(n) for n in model.names]
+        spread = sandwich(jacobian(point, mean, model.add), estimate.covariance[np.ix_(rows, rows)])
+        middle, half = (spread[0, 0] + spread[1, 1]) / 2, (spread[0, 0] - spread[1, 1]) / 2
+        radius = np.hypot(half, spread[0, 1])
+        axes = self._reach * np.sqrt([middle + radius, np.maximum(middle - radius, 0.0)])
+        angle = 0.5 * np.arctan2(spread[0, 1], half)
+        latest = [*(point(mean) - [frame[name] for name in self._of]), *axes, angle]
+        self._latest = np.where(counted, latest, self._latest)
+
+    def result(self) -> Array:
+        x, y, major, minor, angle = self._latest
+        if self._value != "covers":
+            return major if self._value == "major" else minor
+        miss = (x + 1j * y) * np.exp(-1j * angle)
+        inside = np.hypot(miss.real / major, miss.imag / minor) <= 1.0
+        return np.where(np.isnan(major), np.nan, inside)
+
+    def traces(self) -> Mapping[str, Array]:
+        parts = (*self._of, "major", "minor", "angle")
+        return {f"ellipse.{name}": row for name, row in zip(parts, self._latest, strict=True)}

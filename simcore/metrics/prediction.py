@@ -1,0 +1,66 @@
+"""How well the estimate foretells the truth."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from simcore.arrays import Array, Mask
+from simcore.contracts.estimator import Step
+from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.variable import Variable, angle_rows, find
+from simcore.errors import InputError
+from simcore.modelling.model import Model
+from simcore.numerics.angles import wrap_rows
+from simcore.options.checking import KeyedError, at_key
+from simcore.options.units import Duration, Quantity
+
+
+class PredictionError(Metric):
+    """The RMS error of the states `of`, when the model carries each estimate `horizon` ahead.
+
+    With `within`, it is the share of the predictions that miss by less. Inputs are held, and
+    states that the estimator lacks take their nominal values.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        signals: Mapping[str, Variable],
+        period: float,
+        of: Sequence[str],
+        horizon: Duration = 1.0,
+        within: Quantity | None = None,
+    ) -> None:
+        variables = [find(name, signals.values(), "true signal") for name in of]
+        self._rows = [model.states.index(find(n, model.states, "state of the model")) for n in of]
+        if len({each.unit for each in variables}) != 1:
+            raise InputError("`of` must name one or more states of one unit")
+        self._ticks = round(horizon / period)
+        if abs(self._ticks * period - horizon) > 1e-6 * horizon:
+            raise KeyedError("horizon", f"expected a multiple of the controller's {period:g} s")
+        with at_key("within"):
+            self._within = None if within is None else variables[0].convert(within)
+        self.unit, self.worse = (variables[0].unit, "higher") if within is None else ("", "lower")
+        self._model, self._of, self._horizon = model, of, horizon
+        self._angles = angle_rows(variables)
+        self._waiting: deque[Array] = deque()
+        self._step = model.nominal_step(0.0, model.runs)
+        self._total, self._count = np.zeros(model.runs), np.zeros(model.runs)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        model, estimate = self._model, frame.estimate
+        self._step = next((s for s in reversed(frame.fed) if isinstance(s, Step)), self._step)
+        ahead = frame.time + self._horizon - estimate.time
+        step = Step(estimate.time, ahead, self._step.command, self._step.known)
+        self._waiting.append(model.transition(estimate.state(model.states), step)[self._rows])
+        if len(self._waiting) > self._ticks:
+            error = self._waiting.popleft() - np.array([frame[name] for name in self._of])
+            squared = np.square(wrap_rows(error, self._angles)).sum(axis=0)
+            score = squared if self._within is None else squared < self._within**2
+            self._total += np.where(counted, score, 0.0)
+            self._count += counted
+
+    def result(self) -> Array:
+        mean = self._total / self._count
+        return np.sqrt(mean) if self._within is None else mean

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import simcore
+
+LINE = simcore.Scenario(
+    duration=6.0,
+    plant={"kind": "constant-velocity", "axes": ["east"], "noise": 0, "initial": {"v_east": 3}},
+    model={"spread": {"east": 2, "v_east": 1}},
+    sensors={"fix": {"kind": "output", "of": ["east"], "sigma": 0.5}},
+    controller={"kind": "open-loop", "rate": 10},
+)
+
+
+def flown(scenario=LINE, kind="gauss-newton", **options):
+    return simcore.run(scenario, estimator={"kind": kind, **options}, runs=2).histories[1]
+
+
+@pytest.mark.parametrize("options", [{}, {"sub_batch": 7}], ids=["batch", "sub-batches"])
+def test_without_process_noise_it_equals_the_kalman_filter(options):
+    ours, kalman = flown(**options), flown(kind="kf")
+    for name in ("estimate.east", "estimate.v_east", "sigma.east", "sigma.v_east"):
+        np.testing.assert_allclose(ours[name], kalman[name], atol=1e-8)
+
+
+def test_a_moving_window_equals_a_line_through_its_readings():
+    history = flown(window=12)
+    for end in range(13, len(history.time)):
+        line = np.polyfit(history.time[end - 12 : end], history["fix.east"][end - 12 : end], 1)
+        expected = np.polyval(line, history.time[end - 1])
+        assert history["estimate.east"][end - 1] == pytest.approx(expected, abs=1e-4)
+
+
+def test_an_intercept_takes_up_a_range_bias():
+    def error(**options):
+        estimator = {"kind": "gauss-newton", "warm_up": 20, **options}
+        settings = {"sensors.radar.bias": {"range": "60 m"}}
+        return simcore.run(
+            "projectile-launch-point", estimator=estimator, runs=30, settings=settings
+        )
+
+    plain, free, ridge = (error(intercepts=i) for i in ({}, {"range": "free"}, {"range": "60 m"}))
+    assert plain.metrics["launch_covered"].mean == 0
+    assert free.metrics["launch_covered"].mean > 0.8
+    assert ridge.metrics["launch_error"].mean < 0.6 * plain.metrics["launch_error"].mean
+
+
+def test_a_speed_prior_holds_the_launch_speed():
+    speed = {"kind": "final", "of": ["estimate.launch_speed"]}
+    assume = {"launch_speed": {"value": "195 m/s", "sigma": "1 mm/s"}}
+    result = simcore.run(
+        "projectile-launch-point",
+        estimator={"kind": "gauss-newton", "assume": assume},
+        runs=3,
+        settings={"metrics.speed": speed, "duration": 3},
+    )
+    np.testing.assert_allclose(result.values["speed"], 195, atol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"intercepts": {"eest": "free"}}, r'intercepts.eest: .* did you mean "east"'),
+        ({"intercepts": {"east": 0}}, "above 0"),
+        ({"channels": "published"}, "need a radar"),
+        ({"window": 5, "sub_batch": 6}, "longer than `window`"),
+    ],
+)
+def test_wrong_options_are_named(options, message):
+    with pytest.raises(simcore.InputError, match=message):
+        flown(**options)
