@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from estimators.gaussian import Gate
+from simcore import limits
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
@@ -18,6 +19,7 @@ from simcore.numerics.random import Random
 
 _STAGES = 4
 _HALVINGS = 12
+_WORKING_COPIES = 8
 
 
 class ParticleFilter:
@@ -39,6 +41,10 @@ class ParticleFilter:
     ) -> None:
         self._model, self._random, self._count, self._gate = model, random, particles, gate
         size = len(model.states)
+        remedy = "use fewer `particles` or runs"
+        limits.require_memory(
+            _WORKING_COPIES * size * particles * model.runs, "the particles", remedy
+        )
         self._bandwidth = min(0.95, (4.0 / (particles * (size + 2))) ** (1.0 / (size + 4)))
         self._innovation: Innovation | None = None
         for sensor in model.sensors:

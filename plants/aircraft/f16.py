@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from plants.aircraft.equations import Earth
-from plants.aircraft.f16_loads import ENGINE_MOMENTUM, GRAVITY, batch_loads, fused_step
+from plants.aircraft.f16_loads import ALPHA, ENGINE_MOMENTUM, GRAVITY, batch_loads, fused_step
 from plants.aircraft.rigid_body import RigidBody
 from plants.aircraft.wind import Speed, Wind
 from simcore.arrays import Array
@@ -21,6 +21,7 @@ from simcore.options.units import Metres, Positive, Radians
 FIT = Path(__file__).with_name("f16_fit.json")
 _TRAVEL = {"left_stabilator": 25, "right_stabilator": 25, "left_aileron": 21.5}
 _TRAVEL |= {"right_aileron": 21.5, "rudder": 30}
+_SIDESLIP = math.radians(15.0)
 
 
 class F16(RigidBody):
@@ -52,6 +53,12 @@ class F16(RigidBody):
             *(Variable(f"{name}_effectiveness", value=1.0) for name in _TRAVEL),
             Variable("centre_of_mass", value=centre_of_mass),
         )
+        self.envelope = {
+            "alpha": ALPHA,
+            "beta": (-_SIDESLIP, _SIDESLIP),
+            "mach": (0.0, 1.0),
+            "up": (0.0, 15240.0),
+        }
         fit = json.loads(FIT.read_text())
         self._fit = np.array(fit["aerodynamics"]), np.array(fit["thrust"])
         self.start(airspeed, altitude, heading)

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from simcore.arrays import Array
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
 from simcore.errors import optional_module
 from simcore.modelling.one_run import OneRunModel
+from simcore.numerics.matrices import cholesky
 
 
 class _FilterPy:
@@ -48,6 +50,11 @@ class FilterPyExtended(_FilterPy):
         self._innovation = Innovation(peer.y, peer.S)
 
 
+def _upper_root(covariance: Array) -> Array:
+    """FilterPy's own Cholesky factor refuses a state that is known exactly."""
+    return cholesky(covariance[:, :, None])[:, :, 0].T
+
+
 class FilterPyUnscented(_FilterPy):
     """FilterPy's UnscentedKalmanFilter with Merwe's points, or your own subclass as `filter`."""
 
@@ -61,7 +68,12 @@ class FilterPyUnscented(_FilterPy):
     ) -> None:
         kalman, size = optional_module("filterpy.kalman", "filterpy"), len(model.states)
         points = kalman.MerweScaledSigmaPoints(
-            size, alpha, beta, kappa, subtract=lambda state, offset: model.add(state, -offset)
+            size,
+            alpha,
+            beta,
+            kappa,
+            sqrt_method=_upper_root,
+            subtract=lambda state, offset: model.add(state, -offset),
         )
         peer = (filter or kalman.UnscentedKalmanFilter)(size, 1, 1.0, None, None, points)
         peer.residual_x, peer.state_add = model.subtract, model.add

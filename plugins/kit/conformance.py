@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,8 @@ _HEADING = Scenario(
     sensors={"compass": {"kind": "output", "of": ["heading"], "sigma": "2 deg"}},
     controller={"kind": "open-loop", "rate": 10},
 )
+_MODES = {"model.modes": {"quiet": {"noise_scale": 0.5}, "agile": {"noise_scale": 2.0}}}
+"""Offered to an estimator, such as a bank, that refuses a single model."""
 
 
 @dataclass(frozen=True)
@@ -70,9 +73,11 @@ class _Subject:
         self.factory = registry(plugins).get("estimators", estimator) if named else estimator
 
     def fly(self, scenario: Scenario, runs: Sequence[int] = (0, 1, 2)) -> _Flight:
-        loop, scorecard = prepare(
-            scenario.with_settings({"estimator": self._estimator}), runs, self._plugins
-        )
+        scenario = scenario.with_settings({"estimator": self._estimator})
+        try:
+            loop, scorecard = prepare(scenario, runs, self._plugins)
+        except Refusal:
+            loop, scorecard = prepare(scenario.with_settings(_MODES), runs, self._plugins)
         means, covariances, signals = [], [], []
 
         def record(frame: Frame) -> None:
@@ -94,15 +99,20 @@ class _Subject:
 
     def at_home(self, runs: Sequence[int] = (0, 1, 2)) -> _Flight:
         """Fly straight, or for an estimator tied to a structure, a scenario that accepts it."""
-        try:
-            return self.fly(_STRAIGHT, runs)
-        except Refusal:
-            for name in registry(self._plugins).names("scenarios"):
-                scenario = Scenario.load(name, self._plugins)
-                spec = scenario.specification
-                if self._estimator in (spec.estimator.kind, *spec.estimators):
-                    return self.fly(scenario, runs)
-            raise
+        for home in self._homes[:-1]:
+            with suppress(Refusal):
+                return self.fly(home, runs)
+        return self.fly(self._homes[-1], runs)
+
+    @cached_property
+    def _homes(self) -> list[Scenario]:
+        homes = [_STRAIGHT, _HEADING]
+        for name in registry(self._plugins).names("scenarios"):
+            scenario = Scenario.load(name, self._plugins)
+            spec = scenario.specification
+            presets = [each.get("kind", key) for key, each in spec.estimators.items()]
+            homes += [scenario] * (self._estimator in (spec.estimator.kind, *presets))
+        return homes
 
     def claims(self, quality: str) -> None:
         if not vars(self.factory).get(quality, False):

@@ -1,11 +1,13 @@
 """Every estimator against every scenario."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 from simcore.errors import BrokenComponent, InputError
 from simcore.kernel.status import describe
 from simcore.registry.registry import registry
+from simcore.reports.tables import number
 from simcore.studies.running import configure, run
 
 STATUSES = ("holds", "loses", "refused", "error")
@@ -50,7 +52,12 @@ def _cell(
     for each in result.failures:
         if not (each.cause.startswith("diverged") or each.component.startswith("abort.")):
             return "error", f"{each.component}: {each.cause}"
-    missed = [f"{each.metric} is {each.value:.3g}" for each in result.requirements if not each.met]
+    missed = [
+        f"{each.metric} "
+        + ("has no value" if math.isnan(each.value) else f"is {number(each.value, each.unit)}")
+        for each in result.requirements
+        if not each.met
+    ]
     return ("loses" if missed else "holds"), ", ".join(missed)
 
 

@@ -142,10 +142,15 @@ def textbook(data: Path) -> Iterator[Finding]:
     modes = {each.name.lower(): each.eigenvalue for each in trim(plants[0.3], hold).modes}
     for name, real, imaginary in _table(folder / "modes_502.csv"):
         value, published = modes[name.replace("_", " ")], complex(real, imaginary)
-        # Some are published to three decimals only, so the miss is taken to three.
-        met = round(max(abs(value.real - real), abs(value.imag - imaginary)), 3) <= 0.001
+        miss = max(abs(value.real - real), abs(value.imag - imaginary))
+        note = f"Off by {miss:.5f}; allowed are 0.001 and half the book's last digit."
+        rounding = 0.5 * 10.0 ** -len(str(real).partition(".")[2])
         yield Finding.judged(
-            f"{name.replace('_', ' ')} mode", f"{published:.4f}", f"{value:.4f}", met
+            f"{name.replace('_', ' ')} mode",
+            f"{published:.4f}",
+            f"{value:.4f}",
+            miss <= 0.001 + rounding,
+            note,
         )
 
 

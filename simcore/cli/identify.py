@@ -13,7 +13,7 @@ _Number = TypeVar("_Number", int, float)
 
 
 def identify(
-    file: Annotated[Path, Argument(help="A CSV file with evenly spaced rows.")],
+    file: Annotated[Path, Argument(help="A CSV file with evenly spaced times, or a ULog file.")],
     inputs: Annotated[list[str], Option("--input", metavar="COL", help="An input column.")],
     output: Annotated[str, Option(metavar="COL", help="The output column.")],
     orders: Annotated[

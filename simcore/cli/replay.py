@@ -10,7 +10,7 @@ from simcore.errors import InputError
 
 
 def replay(
-    file: Annotated[Path, Argument(help="A CSV track, geodetic or local.")],
+    file: Annotated[Path, Argument(help="A CSV track, geodetic or local, or a ULog file.")],
     estimator: Annotated[str, Option(help="The estimator to run.")] = "ekf",
     settings: Settings = None,
     column: Annotated[

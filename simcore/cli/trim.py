@@ -28,20 +28,15 @@ def trim(
     as_json: Json = False,
 ) -> None:
     """Find a steady state of a scenario's plant, and show its modes."""
-    from simcore.modelling import trimming
-    from simcore.numerics.random import Random
-    from simcore.options.checking import at_key
-    from simcore.registry.registry import registry
-    from simcore.scenarios.builder import Builder
-    from simcore.scenarios.models import build_plant
-    from simcore.scenarios.scenario import Scenario
+    from simcore.scenarios.trimming import trim as find_trim
 
-    files = plugins or ()
-    loaded = Scenario.load(scenario, plugins=files).with_settings(parse_settings(settings))
-    builder = Builder(registry(files), Random(0, [0]), loaded.folders, {})
-    with at_key("plant"):
-        plant = build_plant(builder, loaded.specification.plant)
-    found = trimming.trim(plant, parse_settings(hold), parse_settings(rate))
+    found = find_trim(
+        scenario,
+        hold=parse_settings(hold),
+        rates=parse_settings(rate),
+        settings=parse_settings(settings),
+        plugins=plugins or (),
+    )
     modes = [(each.name, each.state, each.eigenvalue) for each in found.modes]
     if as_json:
         listed = [{"name": n, "state": s, "real": e.real, "imaginary": e.imag} for n, s, e in modes]
@@ -49,10 +44,9 @@ def trim(
         matrices = {"a": found.a.tolist(), "b": found.b.tolist()}
         print_json({"format": 1, "values": found.values, **linear, **matrices, "modes": listed})
         return
-    shown = (*plant.states, *plant.inputs, *plant.outputs)
     print_table(
         ["signal", "value", "unit"],
-        [[v.name, f"{round(found.values[v.name], 8) + 0.0:.6g}", v.unit] for v in shown],
+        [[n, f"{round(found.values[n], 8) + 0.0:.6g}", unit] for n, unit in found.units.items()],
     )
     print_table(
         ["mode", "led by", "eigenvalue (1/s)", "frequency (rad/s)", "damping"],

@@ -49,6 +49,8 @@ class Plant:
     outputs: tuple[Variable, ...] = ()
     modes: Mapping[str, Mapping[str, float]] = {}
     """Named operating points or hypotheses, each a set of parameter values."""
+    envelope: Mapping[str, tuple[float, float]] = {}
+    """The range of each signal within which the plant is valid. Time outside it is reported."""
     max_step: float = 0.02
     """The longest Runge-Kutta step, in seconds."""
 

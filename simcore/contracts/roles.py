@@ -14,7 +14,8 @@ class Controller(Protocol):
     """A control law. It sees one run at a time unless it sets `batched = True`.
 
     An optional attribute `reports`, a tuple of variables, declares further entries of the
-    returned table; they are recorded as `controller.NAME`.
+    returned table; they are recorded as `controller.NAME`. An optional `needs_one_of` lists sets
+    of names, of which the estimate must hold at least one.
     """
 
     @property

@@ -23,12 +23,13 @@ def identify(
     time: str | None = None,
     remove_means: bool = True,
 ) -> Identification:
-    """Fit an ARX model to the rows of a CSV file inside `window`.
+    """Fit an ARX model to the rows of a CSV or ULog file inside `window`.
 
     `time` names the time column, if it has an unusual name. Without one, time counts rows from 0.
+    A ULog column is named `topic.field`.
     """
-    table = read_table(path)
     inputs = [inputs] if isinstance(inputs, str) else inputs
+    table = read_table(path, fields=(output, *inputs))
     columns = {name: table.column(name) for name in (*inputs, output)}
     headers = [table.find(name) for name in (*inputs, output)]
     for header in headers:
@@ -39,9 +40,10 @@ def identify(
     if not np.isfinite(clock).all():
         raise InputError(f'column "{time}" has a missing time')
     start, end = window or (-np.inf, np.inf)
-    kept = (clock >= start) & (clock <= end)
-    if kept.sum() < 2:
-        raise InputError(f"found {kept.sum()} of {len(clock)} rows between {start:g} and {end:g}")
+    order = np.argsort(clock, kind="stable")
+    kept = order[(clock[order] >= start) & (clock[order] <= end)]
+    if len(kept) < 2:
+        raise InputError(f"found {len(kept)} of {len(clock)} rows between {start:g} and {end:g}")
     steps = np.diff(clock[kept])
     usual = np.median(steps)
     if (uneven := np.flatnonzero(np.abs(steps - usual) >= _JITTER * usual)).size:
@@ -49,6 +51,11 @@ def identify(
             f'column "{time}" must rise in even steps; found {steps[uneven[0]]:g} s after '
             f"{clock[kept][uneven[0]]:g} s, where {usual:g} s is usual"
         )
+    for name, values in columns.items():
+        for row in kept[np.isnan(values[kept])][:1]:
+            raise InputError(
+                f'"{name}" has no finite value at {clock[row]:g}; choose a --window without gaps'
+            )
     return identify_arx(
         {name: columns[name][kept] for name in inputs},
         columns[output][kept],

@@ -6,6 +6,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from simcore import limits
 from simcore.contracts.roles import Actuator
 from simcore.contracts.variable import Variable, find
 from simcore.errors import InputError, suggest
@@ -25,8 +26,6 @@ from simcore.scenarios.builder import Builder, with_preset
 from simcore.scenarios.models import ModelSource, build_plant
 from simcore.scenarios.scenario import Scenario
 from simcore.scenarios.schema import ActuatorTable, SensorTable, Timed
-
-MOST_EVENTS = 50_000_000
 
 
 class _Oracle:
@@ -127,11 +126,11 @@ class Assembly:
         periods = [self.period, self.plant_period, self.estimator_period]
         periods += [each.period for each in self.instruments.values()]
         shortest, duration = float(min(periods)), self.specification.duration
-        if shortest < 1e-9 or sum(duration / float(each) for each in periods) > MOST_EVENTS:
+        if shortest < 1e-9 or sum(duration / float(each) for each in periods) > limits.EVENTS:
             raise KeyedError(
                 "duration",
                 f"{duration:g} s with periods down to {shortest:g} s is over the limit of "
-                f"{MOST_EVENTS:,} events",
+                f"{limits.EVENTS:,} events",
             )
 
     def _faults(self) -> dict[str, ScheduledFault]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simcore import limits
 from simcore.arrays import Array, Signals
 from simcore.contracts.metric import Frame
 from simcore.errors import InputError, suggest
@@ -39,6 +40,9 @@ class Recorder:
         self._sigmas = estimate.names if estimate.covariance is not None else ()
         self._units |= {f"sigma.{name}": self._units[f"estimate.{name}"] for name in self._sigmas}
         self._units |= {f"mode.{name}": "" for name in estimate.mode_names}
+        ticks = loop.parts.specification.duration / float(loop.parts.period)
+        remedy = "shorten `duration`, lower `controller.rate` or keep fewer histories"
+        limits.require_memory(ticks * len(self._units) * len(columns), "the histories", remedy)
 
     def record(self, frame: Frame, traces: Callable[[], Signals]) -> None:
         if not self._runs:

@@ -195,6 +195,7 @@ class LiftedController(Lifted):
         super().__init__(factory, make, model, random)
         first = self.instances[0]
         self.needs, self.commands = first.needs, first.commands
+        self.needs_one_of = getattr(first, "needs_one_of", ())
         self.reports = getattr(first, "reports", ())
 
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:

@@ -207,6 +207,8 @@ class Loop:
             add(f"bias.{name}.", channels, lambda row, _, each=each: each.bias[row])
         flags = [Variable(name) for name in parts.faults]
         add("fault.", flags, lambda _, name: parts.faults[name].active * 1.0)
+        if world.plant.envelope:
+            add("", [Variable("outside_envelope")], lambda *_: world.outside_envelope())
         add("", [Variable("dropped_readings")], lambda *_: self._feed.dropped)
 
     def _estimated(self) -> list[Variable]:
@@ -233,5 +235,9 @@ class Loop:
                     f'the controller needs "{name}", which the estimator does not give; '
                     + suggest(name, offered)
                 )
+        choices = getattr(self.parts.controller, "needs_one_of", ())
+        if choices and not any(set(names) <= set(offered) for names in choices):
+            wanted_text = " or ".join(", ".join(f'"{name}"' for name in names) for names in choices)
+            raise Refusal(f"the controller needs {wanted_text}, which the estimator does not give")
         self.estimate = self._feed.estimate(0)
         return [described.get(name, Variable(name)) for name in offered]

@@ -142,6 +142,11 @@ class World:
         limits = self._command[row], self._rate_limit[row]
         return self.actuators[row].saturated(self.position[row], *limits) * 1.0
 
+    def outside_envelope(self) -> Array:
+        """Return 1 in the runs where the plant is beyond what its description covers, else 0."""
+        truth, limits = self.truth, self.plant.envelope.items()
+        return np.any([(truth[n] < low) | (truth[n] > high) for n, (low, high) in limits], 0) * 1.0  # type: ignore[no-any-return]
+
     def _settle(self) -> None:
         self._command = position = act(self.faults["command"], self.demand)
         if self._limited:

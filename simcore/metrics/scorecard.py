@@ -110,6 +110,9 @@ def _standard(loop: Loop) -> dict[str, dict[str, Any]]:
         tables["control_effort"] = {"kind": "rms", "of": alike}
         flags = [f"saturated.{each.name}" for each in driven]
         tables["time_saturated"] = {"kind": "time-active", "of": flags}
+    if parts.world.plant.envelope:
+        whole = {"of": ["outside_envelope"], "window": [0.0, parts.specification.duration]}
+        tables["time_outside_envelope"] = {"kind": "time-active", **whole}
     tables["anees"] = {"kind": "nees", **({"of": score.consistency} if score.consistency else {})}
     tables["anis"] = {"kind": "nis"}
     if parts.specification.estimator.late == "drop":

@@ -1,4 +1,4 @@
-"""Steady states of any plant with a `derivative`, and its linear dynamics around them."""
+"""Steady states of any plant, and its linear dynamics around them."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -12,6 +12,7 @@ from simcore.errors import InputError
 from simcore.numerics.differences import jacobian
 
 _TOLERANCE = 1e-6
+_INSTANT = 1e-3
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Trim:
     """Every signal at a steady state, and dx/dt = a x + b u for deviations from it."""
 
     values: dict[str, float]
+    units: dict[str, str]
     states: tuple[str, ...]
     inputs: tuple[str, ...]
     a: Array
@@ -92,10 +94,7 @@ def trim(
 
     def misses(values: Array) -> Array:
         state, at = split(complete(values))
-        try:
-            rate = plant.derivative(state, at)
-        except NotImplementedError as error:
-            raise InputError(f"cannot trim: {error}") from None
+        rate = _rate(plant, state, at)
         signals = plant.output(state, at) if outputs else {}
         moving = [rate[row] - wanted.get(names[row], 0.0) for row in rows]
         return np.array(moving + [signals[name] - held[name] for name in outputs])
@@ -126,10 +125,19 @@ def trim(
         cause = "; ".join(limits) or "no limit binds"
         raise InputError(f"found no trim: {cause}, and {worst} misses by {left.max():.3g}")
     point = complete(best[:, None])
-    slopes = jacobian(lambda points: plant.derivative(*split(points)), point)[:, :, 0]
+    slopes = jacobian(lambda points: _rate(plant, *split(points)), point)[:, :, 0]
     values = {name: float(v[0]) for name, v in PlantSignals(plant, *split(point), {}).items()}
     a, b = slopes[:, :size], slopes[:, size:]
-    return Trim(values, names[:size], names[size:], a, b, _modes(a, names[:size], steady))
+    units = {each.name: each.unit for each in (*variables, *plant.outputs)}
+    return Trim(values, units, names[:size], names[size:], a, b, _modes(a, names[:size], steady))
+
+
+def _rate(plant: Plant, state: Array, at: Conditions) -> Array:
+    """Return the derivative, which for a plant that only steps is a central difference."""
+    if type(plant).derivative is not Plant.derivative or type(plant).step is Plant.step:
+        return plant.derivative(state, at)
+    ahead, behind = (plant.step(state, at, each) for each in (_INSTANT, -_INSTANT))
+    return plant.subtract(ahead, behind) / (2.0 * _INSTANT)
 
 
 def _modes(a: Array, names: tuple[str, ...], steady: Steadiness) -> tuple[Mode, ...]:

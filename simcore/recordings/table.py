@@ -11,17 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
+from simcore import limits
 from simcore.arrays import Array
 from simcore.errors import InputError, suggest
 from simcore.options.units import conversion
 from simcore.recordings.text import read_text
-from simcore.recordings.ulog import read_positions
+from simcore.recordings.ulog import read_fields, read_positions
 
-LARGEST_FILE = 200_000_000
 TIME_NAMES = ("t", "time", "timestamp", "datetime")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d.*")
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")  # but not a spreadsheet's error value
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]")
 _SUFFIXES = ("s", "ms", "us", "m", "km", "ft", "deg", "rad")
 
@@ -120,18 +121,18 @@ class Table:
         return instant.replace(tzinfo=instant.tzinfo or UTC).timestamp()
 
 
-def read_table(path: str | Path) -> Table:
-    """Read a CSV file, or the positions in a ULog file.
+def read_table(path: str | Path, fields: Sequence[str] = ()) -> Table:
+    """Read a CSV file, or from a ULog file its `fields` or else its positions.
 
     The header is the last line of words before the first line of numbers, unless that is a line
     of units.
     """
     path = Path(path)
     if path.suffix.lower() == ".ulg":
-        columns = read_positions(path)
+        columns = read_fields(path, fields) if fields else read_positions(path)
         lines = [list(map(repr, row)) for row in np.array(list(columns.values())).T.tolist()]
         return Table(path, list(columns), list(enumerate(lines, 1)), False)
-    text = read_text(path, LARGEST_FILE)
+    text = read_text(path, limits.RECORDING_BYTES)
     sample = text[:20_000]
     delimiter = next(
         (each for each in ";\t|" if sample.count(each) >= sample.count("\n") / 2 > 0), ","
@@ -141,13 +142,13 @@ def read_table(path: str | Path) -> Table:
         rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     except csv.Error as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-    rows = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+    rows = [(line, cells) for line, cells in rows if any(cells) and not _COMMENT.match(cells[0])]
     first = next((i for i, (_, cells) in enumerate(rows) if _is_data(cells)), None)
     if not first:
         raise InputError(f"{path}: expected a line of column names, followed by lines of numbers")
     headers = rows[first - 1][1]
     units = [cell.strip("()[]-") for cell in headers]
-    if first > 1 and len(rows[first - 2][1]) == len(units) and set(units) <= {"", *_SUFFIXES}:
+    if first > 1 and len(rows[first - 2][1]) == len(units) and _are_units(units):
         headers = [
             f"{name} ({unit})" if unit and not _name_and_unit(name)[1] else name
             for name, unit in zip(rows[first - 2][1], units, strict=True)
@@ -164,6 +165,10 @@ def read_table(path: str | Path) -> Table:
         "," in cell and _NUMBER.fullmatch(cell) for _, cells in data for cell in cells
     )
     return Table(path, headers, data, commas)
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    return 2 * sum(cell in ("", *_SUFFIXES) for cell in cells) > len(cells)
 
 
 def _is_data(cells: Sequence[str]) -> bool:

@@ -6,22 +6,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from simcore import limits
 from simcore.errors import InputError
 from simcore.options.checking import check
 from simcore.options.construction import name_of
 from simcore.recordings.text import read_text
 from simcore.registry.registry import registry
 from simcore.scenarios.schema import FORMAT, Specification
-from simcore.scenarios.tables import merge, nest
-
-LARGEST_FILE = 4_000_000
-LONGEST_CHAIN = 20
+from simcore.scenarios.tables import merge, nest, require_shallow
 
 
 class Scenario:
     """The tables of a scenario file as keyword arguments. A `kind` may be a name or a class."""
 
     def __init__(self, **tables: Any) -> None:
+        for key, table in tables.items():
+            require_shallow(table, key)
         self.tables: Mapping[str, Any] = merge({"format": FORMAT}, tables)
         self.folders: tuple[Path, ...] = ()
 
@@ -78,11 +78,11 @@ def _load(
     if not isinstance(source, str | Path):
         raise InputError(f"expected a scenario's name or path, found {source!r}")
     path = (folder / source).resolve()
-    if path in chain or len(chain) >= LONGEST_CHAIN:
+    if path in chain or len(chain) >= limits.NESTING:
         names = " -> ".join(each.name for each in (*chain, path))
-        raise InputError(f"`extends` forms a cycle, or is over {LONGEST_CHAIN} deep: {names}")
+        raise InputError(f"`extends` forms a cycle, or is over {limits.NESTING} deep: {names}")
     try:
-        tables = {"name": path.stem} | tomllib.loads(read_text(path, limit=LARGEST_FILE))
+        tables = {"name": path.stem} | tomllib.loads(read_text(path, limit=limits.SCENARIO_BYTES))
         if tables.get("format", FORMAT) != FORMAT:
             raise InputError(
                 f"{path} has format {tables['format']!r}; this release reads format {FORMAT}"

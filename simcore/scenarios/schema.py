@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field, model_validator
 
+from simcore import limits
 from simcore.errors import InputError
 from simcore.options.checking import Options
 from simcore.options.units import Duration, Hertz, PerSignal, Probability, Quantity, Seconds, Unit
@@ -151,7 +152,7 @@ class Specification(Options):
     name: str = "scenario"
     description: str = ""
     duration: Duration
-    runs: Annotated[int, Field(ge=1, strict=True)] = 100
+    runs: Annotated[int, Field(ge=1, le=limits.RUNS, strict=True)] = 100
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
     plant: PlantTable
     actuators: dict[str, ActuatorTable] = Field(default_factory=dict)

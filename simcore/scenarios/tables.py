@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Mapping
 from typing import Any
 
+from simcore import limits
 from simcore.errors import InputError
 from simcore.scenarios import schema
 
@@ -41,6 +42,15 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], section: str = ""
     return merged
 
 
+def require_shallow(value: Any, key: str, depth: int = 0) -> None:
+    """Refuse tables and lists that are nested beyond the limit."""
+    if depth > limits.NESTING:
+        raise InputError(f"{key}: nested too deeply; the limit is {limits.NESTING} levels")
+    if isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            require_shallow(each, key, depth + 1)
+
+
 def nest(key: str, value: Any) -> dict[str, Any]:
     """Return "a.b" = 1 as {"a": {"b": 1}}. The rest of a dispersion's key names its target."""
     parts = key.split(".")
@@ -50,6 +60,7 @@ def nest(key: str, value: Any) -> dict[str, Any]:
         parts[1:3] = [".".join(parts[1:3])]
     for part in reversed(parts[1:]):
         value = {part: value}
+    require_shallow(value, parts[0])
     return {parts[0]: value}
 
 

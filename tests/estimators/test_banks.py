@@ -141,3 +141,22 @@ def test_a_run_does_not_depend_on_its_batch(kind):
 def test_bad_options_name_their_cause(kind, options, message):
     with pytest.raises(simcore.InputError, match=message):
         built(kind, **options)
+
+
+def test_modes_with_different_states_are_mixed_by_name(cart, model_of):
+    modes = {
+        "steady": {"kind": "constant-velocity", "axes": ["east"], "initial": {"v_east": 1}},
+        "pushed": {
+            "kind": "constant-acceleration",
+            "axes": ["east"],
+            "initial": {"v_east": 3, "a_east": 4},
+        },
+    }
+    model, builder = model_of(cart.with_settings({"model.modes": modes}))
+    bank = builder.estimator("imm", model, switching=0.5)
+    bank.update(model.nominal_reading("fix"))
+    bank.predict(model.nominal_step(1.0))
+    estimate = bank.estimate()
+    # Both start from the mixed speed of 2, and only the second accelerates.
+    np.testing.assert_allclose(estimate.mode_means[:, :, 0], [[2, 4], [2, 6]], atol=1e-9)
+    assert estimate["a_east"][0] == pytest.approx(2)

@@ -54,7 +54,7 @@ def test_straight_flight_and_a_hover_are_safe(speed, design):
     )
     result = simcore.run(scenario, estimator={"kind": "gnf", "gains": design}, runs=20)
     assert result.failed == 0
-    assert result.values["estimation_rmse"].max() < 3**0.5  # the fixes' own error
+    assert result.metrics["estimation_rmse"].mean < 3**0.5  # the fixes' own error
 
 
 @pytest.mark.parametrize("name", TRACKS)

@@ -7,8 +7,8 @@ import simcore
 from plants.aircraft.f16 import F16
 from plants.aircraft.rigid_body import RigidBody
 from plants.aircraft.wind import Gust, Wind
+from plants.motion import PlanarTurn
 from plugins.reproductions.nasa import FOOT, tabulated_f16
-from simcore.cli.trim import trim as trim_command
 from simcore.modelling.trimming import trim
 
 
@@ -32,10 +32,33 @@ def test_an_impossible_climb_names_the_limit():
         trim(F16(), {"up": 12000}, {"up": 100})
 
 
-def test_trim_command_banks_a_coordinated_turn(capsys):
-    trim_command("f16-surface-damage", rate=["heading=0.05"], as_json=True)
-    roll = json.loads(capsys.readouterr().out)["values"]["roll"]
+def test_trim_command_banks_a_coordinated_turn(command):
+    _, out, _ = command("trim", "f16-surface-damage", "--rate", "heading=0.05", "--json")
+    roll = json.loads(out)["values"]["roll"]
     assert np.tan(roll) == pytest.approx(0.05 * 170 / 9.80665, rel=0.01)
+
+
+def test_climb_pull_up_and_sideslip_balance_their_forces():
+    climb = simcore.trim("f16-surface-damage", rates={"up": "17 m/s"}).values
+    assert np.sin(climb["pitch"] - climb["alpha"]) == pytest.approx(0.1, abs=1e-6)
+    pull = simcore.trim("f16-surface-damage", rates={"pitch": 0.1}).values
+    assert np.hypot(pull["force_x"], pull["force_z"]) == pytest.approx(9.80665 + 17, rel=1e-4)
+    slip = simcore.trim(F16(), hold={"beta": "2 deg"}).values
+    gravity = 9.80665 * np.sin(slip["roll"]) * np.cos(slip["pitch"])
+    assert slip["force_y"] == pytest.approx(-gravity, abs=1e-5)
+    assert slip["roll"] > 0.01
+
+
+def test_plants_without_a_derivative_are_trimmed_too():
+    turn = simcore.trim(PlanarTurn(), hold={"turn_rate": 0.2})
+    assert turn.modes[0].eigenvalue == pytest.approx(0.2j, abs=1e-5)
+    assert max(abs(each.eigenvalue.imag) for each in simcore.trim("jsbsim-737").modes) > 1
+
+
+def test_time_beyond_the_fitted_envelope_is_reported():
+    settings = {"plant.initial.up": "16 km", "duration": 1, "score.window": [0, 1], "faults": None}
+    result = simcore.run("f16-surface-damage", estimator="truth", runs=1, settings=settings)
+    assert result.values["time_outside_envelope"][0] == pytest.approx(1, abs=0.03)
 
 
 def test_fit_follows_the_tables(reference_data):

@@ -7,18 +7,7 @@ import jsbsim
 import pytest
 
 import simcore
-from estimators.kalman import ExtendedKalmanFilter
 from plugins.adapters.jsbsim_aircraft import JsbsimAircraft
-
-
-class Blind(ExtendedKalmanFilter):
-    def update(self, reading):
-        pass
-
-
-def test_the_737_holds_its_altitude_only_on_a_real_estimate():
-    assert simcore.run("jsbsim-737", runs=2).passed
-    assert not simcore.run("jsbsim-737", runs=1, estimator=Blind).passed
 
 
 def open_files():

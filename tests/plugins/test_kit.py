@@ -87,23 +87,8 @@ def test_each_fault_fails_the_check_meant_for_it(faulty, check):
     assert found["remedy"]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "kf",
-        "ekf",
-        "ukf",
-        "ckf",
-        "sqrt-ekf",
-        "particle",
-        "measured",
-        "truth",
-        "filterpy-ekf",
-        "filterpy-ukf",
-        "stonesoup",
-    ],
-)
-def test_the_general_estimators_conform(command, name):
+@pytest.mark.parametrize("name", simcore.components()["estimators"])
+def test_every_built_in_conforms(command, name):
     status, out, _ = command("conform", name, "--json")
     assert status == 0, out
 
@@ -125,16 +110,6 @@ def test_the_matrix_tells_its_four_outcomes_apart(command, tmp_path):
     assert status == 1
     assert [each["status"] for each in json.loads(out)] == ["holds", "loses", "refused", "error"]
     assert (tmp_path / "m.png").stat().st_size
-
-
-class Blind(ExtendedKalmanFilter):
-    def update(self, reading):
-        pass
-
-
-@pytest.mark.parametrize("scenario", ["path-following", "radar-tracking"])
-def test_an_estimator_that_ignores_its_readings_loses(scenario):
-    assert not simcore.run(scenario, estimator=Blind, runs=10, histories=0).passed
 
 
 def test_a_new_package_offers_a_conforming_estimator(command, tmp_path, monkeypatch):

@@ -66,11 +66,12 @@ def test_a_respelled_track_gives_the_clean_result(tmp_path, content):
     [
         (text() + "200,1,2\n", "line 82: expected 4 cells"),
         (text() + '200,"1,234",2,3\n', 'line 82, column "east_m"'),
+        (text() + "#DIV/0!,1,2,3\n", 'line 82, column "t_s"'),
         (text(header="t_s,a,b,c"), "--column"),
         (text(ROWS[:2]), "at least 5"),
         ("", "column names"),
     ],
-    ids=["short", "thousands", "unnamed", "few", "empty"],
+    ids=["short", "thousands", "error", "unnamed", "few", "empty"],
 )
 def test_an_unclear_file_is_refused(tmp_path, content, message):
     with pytest.raises(simcore.InputError, match=message):

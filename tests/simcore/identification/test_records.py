@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+import simcore
 from simcore.cli.main import main
+from simcore.recordings.table import read_table
 
 
 @pytest.fixture
@@ -50,3 +52,27 @@ def test_bad_input_is_named(identify, options, message):
     status, printed = identify(options)
     assert status == 2
     assert message in printed.err
+
+
+def test_a_respelled_record_gives_the_clean_result(identify, tmp_path):
+    clean = identify("--window 5,20 --json")[1].out
+    header, *rows = (tmp_path / "log.csv").read_text().splitlines()
+    lines = ["Flight 7", "", "Time (s),DRIVE,y", *rows[::-1]]
+    text = "\r\n".join(lines).replace(",", ";").replace(".", ",")
+    (tmp_path / "log.csv").write_text(text, encoding="utf-16")
+    assert header == "t_s,Drive,y"
+    assert identify("--window 5,20 --json")[1].out == clean
+
+
+def test_ulog_fields_are_read_by_topic_and_only_where_valid(reference_data):
+    path = reference_data / "px4" / "sample_log_small.ulg"
+    height, climb = "vehicle_local_position.z", "vehicle_local_position.vz"
+    table = read_table(path, [height, climb, "sensor_combined.accelerometer_m_s2[2]"])
+    assert np.nanmedian(table.column("sensor_combined.accelerometer_m_s2[2]")) == pytest.approx(
+        -9.7, abs=0.3
+    )
+    assert simcore.identify(path, [climb], height, (1, 1, 1), window=(21, 26)).a[
+        1
+    ] == pytest.approx(-1, abs=0.05)
+    with pytest.raises(simcore.InputError, match="flagged invalid"):
+        simcore.identify(path, ["vehicle_local_position.x"], height, (1, 1, 1))
