@@ -1,47 +1,41 @@
-"""Simulated seconds per second of CPU: the built-in F-16 against JSBSim's, open loop at 120 Hz.
+"""The built-in F-16 and JSBSim's, flown open loop from trim at 120 Hz.
 
 JSBSim models more: flight controls, a turbine with fuel, landing gear and a rotating Earth.
 It evaluates its forces once a step, where the Runge-Kutta method here does so four times.
 """
 
-import time
-
-import jsbsim
+from functools import cache
 
 from plants.aircraft.f16 import F16
+from plugins.adapters.jsbsim_aircraft import trimmed
 
-STEP, RUNS = 1 / 120, 1000
+STEP, STEPS = 1 / 120, 600
+AIRSPEED, ALTITUDE = 170.0, 3000.0
 
 
-def ours(steps: int = 600) -> float:
-    plant = F16()
-    at = plant.nominal_conditions(RUNS)
-    state = plant.step(plant.initial_state(at), at, STEP)
-    start = time.process_time()
-    for _ in range(steps):
+def with_simcore(runs):
+    """Return the mean airspeed and height at the end."""
+    plant = _ours()
+    at = plant.nominal_conditions(runs)
+    state = plant.initial_state(at)
+    for _ in range(STEPS):
         state = plant.step(state, at, STEP)
-    return RUNS * steps * STEP / (time.process_time() - start)
+    return plant.output(state, at)["airspeed"].mean(), state[2].mean()
 
 
-def theirs(flights: int = 20, steps: int = 600) -> float:
-    jsbsim.FGJSBBase().debug_lvl = 0  # type: ignore[no-untyped-call]
-    model = jsbsim.FGFDMExec(None)
-    model.disable_input()
-    model.disable_output()
-    model.load_model("f16")
+def with_jsbsim(runs):
+    """One aircraft flies all runs in a row, so that loading and trimming are left out."""
+    model = _theirs()
+    for _ in range(runs * STEPS):
+        model.run()
+    return model["velocities/vt-fps"] * 0.3048, model["position/h-sl-ft"] * 0.3048
+
+
+_ours = cache(lambda: F16(AIRSPEED, ALTITUDE))
+
+
+@cache
+def _theirs():
+    model = trimmed(("f16", AIRSPEED, ALTITUDE, None))
     model.set_dt(STEP)
-    model["ic/h-sl-ft"], model["ic/vt-fps"] = 3000 / 0.3048, 170 / 0.3048
-    spent = 0.0
-    for _ in range(flights):
-        model.run_ic()
-        model["propulsion/set-running"] = -1
-        start = time.process_time()
-        for _ in range(steps):
-            model.run()
-        spent += time.process_time() - start
-    return flights * steps * STEP / spent
-
-
-if __name__ == "__main__":
-    fast, slow = ours(), theirs()
-    print(f"simcore {fast:.0f}, JSBSim {slow:.0f} simulated s/s: {fast / slow:.1f} times")
+    return model

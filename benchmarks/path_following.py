@@ -1,34 +1,26 @@
-"""The `path-following` loop in simcore, and written plainly with its peers.
+"""The `path-following` loop, written plainly with each peer.
 
-    python benchmarks/path_following.py
-
-Times are CPU microseconds per run and step on one core, the best of three, with compilation left
-out. Every loop computes the tracking and estimation errors and NEES, and prints their means.
+Every function returns the mean tracking error, estimation error and NEES per state.
 """
 
-import os
-
-for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-    os.environ[variable] = "1"
-if hasattr(os, "sched_setaffinity"):
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-
-import importlib.util
-import time
+import runpy
+from datetime import datetime, timedelta
 from functools import cache, partial
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from filterpy import kalman
 from scipy.linalg import solve_discrete_are
 
-import simcore
-
+ONE_RUN_FILTER = runpy.run_path(Path(__file__).parents[1] / "examples" / "my_filter.py")["MyFilter"]
 DT, STEPS, SETTLED = 0.05, 401, 100
 F = np.eye(6) + DT * np.eye(6, k=3)
 B = np.kron([[DT**2 / 2], [DT]], np.eye(3))
 Q = 0.5 * np.kron([[DT**3 / 3, DT**2 / 2], [DT**2 / 2, DT]], np.eye(3))
 ROOT_Q, SIGMA = np.linalg.cholesky(Q), np.array([5.0, 3e-3, 3e-3])
 START, SPREAD = np.array([1200.0, 1500, 500, 0, 40, 3]), np.array([10.0, 10, 10, 2, 2, 2])
+R, PRIOR = np.diag(SIGMA**2), np.diag(SPREAD**2)
 COST = solve_discrete_are(F, B, np.eye(6), np.eye(3))
 GAIN = np.linalg.solve(np.eye(3) + B.T @ COST @ B, B.T @ COST @ F)
 TIMES = DT * np.arange(STEPS)
@@ -59,31 +51,179 @@ def radar_slope(x, xp=np):
     )
 
 
+def summary(scores):
+    return [*np.sqrt(scores[:, :2]).mean(axis=0), scores[:, 2].mean() / 6]
+
+
+def plain_loop(build, runs):
+    """`build()` gives update(reading), which returns mean and covariance, and predict(command)."""
+    scores = []
+    for run in range(runs):
+        rng, (update, predict) = np.random.default_rng(run), build()
+        truth, totals = START + SPREAD * rng.standard_normal(6), np.zeros(3)
+        for step in range(STEPS):
+            mean, covariance = update(radar(truth) + SIGMA * rng.standard_normal(3))
+            command = PUSH[step] - GAIN @ (mean - PATH[step])
+            if step >= SETTLED:
+                miss, error = truth[:3] - PATH[step, :3], truth - mean
+                totals += (
+                    miss @ miss,
+                    error[:3] @ error[:3],
+                    error @ np.linalg.solve(covariance, error),
+                )
+            truth = F @ truth + B @ command + ROOT_Q @ rng.standard_normal(6)
+            predict(command)
+        scores.append(totals / (STEPS - SETTLED))
+    return summary(np.array(scores))
+
+
+def extended(noise_scale=1.0):
+    peer = kalman.ExtendedKalmanFilter(6, 3, 3)
+    peer.x, peer.P, peer.F, peer.B, peer.Q, peer.R = (
+        START.copy(),
+        PRIOR.copy(),
+        F,
+        B,
+        noise_scale * Q,
+        R,
+    )
+    peer.update = partial(peer.update, HJacobian=radar_slope, Hx=radar)
+    return peer
+
+
+def unscented():
+    points = kalman.MerweScaledSigmaPoints(6, 1.0, 2.0, 0.0)
+    peer = kalman.UnscentedKalmanFilter(6, 3, DT, radar, lambda x, _, u: F @ x + B @ u, points)
+    peer.x, peer.P, peer.Q, peer.R = START.copy(), PRIOR.copy(), Q, R
+    peer.sigmas_f = points.sigma_points(START, PRIOR)
+    return peer
+
+
+def interacting():
+    members = [extended(scale) for scale in (0.1, 1.0, 10.0)]
+    return kalman.IMMEstimator(members, np.ones(3) / 3, 0.01 + 0.97 * np.eye(3))
+
+
 def with_filterpy(name, runs):
+    def build():
+        peer = {"ekf": extended, "ukf": unscented, "imm": interacting}[name]()
+
+        def update(values):
+            peer.update(values)
+            return peer.x, peer.P
+
+        return update, lambda command: peer.predict(u=command)
+
+    return plain_loop(build, runs)
+
+
+def with_bare_filter(runs):
+    """The example plugin without simcore: its model is written out by hand."""
+    model = SimpleNamespace(
+        prior=lambda: (START.copy(), PRIOR.copy()),
+        transition=lambda x, command: F @ x + B @ command,
+        transition_jacobian=lambda x, command: F,
+        process_noise=lambda x, command: Q,
+        measure=lambda x, values: radar(x),
+        measurement_jacobian=lambda x, values: radar_slope(x),
+        measurement_noise=lambda values: R,
+        residual=np.subtract,
+        add=np.add,
+    )
+
+    def build():
+        mine = ONE_RUN_FILTER(model)
+
+        def update(values):
+            mine.update(values)
+            return mine.mean, mine.covariance
+
+        return update, mine.predict
+
+    return plain_loop(build, runs)
+
+
+def with_stone_soup(runs):
+    """Stone Soup orders a state by axis, and reads elevation, bearing from east, and range."""
+    from stonesoup.models.control.linear import LinearControlModel
+    from stonesoup.models.measurement.nonlinear import CartesianToElevationBearingRange
+    from stonesoup.models.transition import linear
+    from stonesoup.predictor.kalman import KalmanPredictor
+    from stonesoup.types.angle import Bearing, Elevation
+    from stonesoup.types.detection import Detection
+    from stonesoup.types.hypothesis import SingleHypothesis
+    from stonesoup.types.prediction import GaussianStatePrediction
+    from stonesoup.types.state import State
+    from stonesoup.updater.kalman import ExtendedKalmanUpdater
+
+    theirs, ours, start = [0, 3, 1, 4, 2, 5], [0, 2, 4, 1, 3, 5], datetime(2000, 1, 1)
+    motion = linear.CombinedLinearGaussianTransitionModel([linear.ConstantVelocity(0.5)] * 3)
+    control = LinearControlModel(control_matrix=B[theirs], control_noise=np.zeros((3, 3)))
+    sensor = CartesianToElevationBearingRange(6, (0, 2, 4), np.diag(SIGMA[::-1] ** 2))
+    predictor, updater = KalmanPredictor(motion, control), ExtendedKalmanUpdater(sensor)
+
+    def build():
+        belief = GaussianStatePrediction(START[theirs], np.diag(SPREAD[theirs] ** 2), start)
+
+        def update(values):
+            nonlocal belief
+            seen = [Elevation(values[2]), Bearing(np.pi / 2 - values[1]), values[0]]
+            belief = updater.update(SingleHypothesis(belief, Detection(seen, belief.timestamp)))
+            mean = np.asarray(belief.state_vector, float)[ours, 0]
+            return mean, np.asarray(belief.covar, float)[ours][:, ours]
+
+        def predict(command):
+            nonlocal belief
+            later = belief.timestamp + timedelta(seconds=DT)
+            belief = predictor.predict(belief, later, control_input=State(command))
+
+        return update, predict
+
+    return plain_loop(build, runs)
+
+
+def with_python_control(runs):
+    """It has no extended filter, so one is written as a system and joined to the plant."""
+    import control
+
+    def corrected(belief, values):
+        mean, covariance, slope = belief[:6], belief[6:].reshape(6, 6), radar_slope(belief)
+        gain = np.linalg.solve(slope @ covariance @ slope.T + R, slope @ covariance).T
+        return mean + gain @ (values - radar(mean)), covariance - gain @ slope @ covariance
+
+    def output(time, belief, values, _):
+        (mean, covariance), step = corrected(belief, values), round(time / DT)
+        return np.concatenate([PUSH[step] - GAIN @ (mean - PATH[step]), mean, covariance.ravel()])
+
+    def advance(time, belief, values, _):
+        command, mean, covariance = np.split(output(time, belief, values, None), [3, 9])
+        covariance = F @ covariance.reshape(6, 6) @ F.T + Q
+        return np.concatenate([F @ mean + B @ command, covariance.ravel()])
+
+    def named(**counts):
+        return [f"{name}{index}" for name, count in counts.items() for index in range(count)]
+
+    plant = control.nlsys(
+        lambda time, x, u, _: F @ x + B @ u[:3] + ROOT_Q @ u[3:9],
+        lambda time, x, u, _: np.concatenate([radar(x) + SIGMA * u[9:], x]),
+        inputs=named(u=3, w=9),
+        outputs=named(z=3, x=6),
+        states=6,
+        dt=DT,
+    )
+    tracker = control.nlsys(
+        advance, output, inputs=named(z=3), outputs=named(u=3, m=6, p=36), states=42, dt=DT
+    )
+    loop = control.interconnect([plant, tracker], inplist=named(w=9), outlist=named(x=6, m=6, p=36))
     scores = []
     for run in range(runs):
         rng = np.random.default_rng(run)
-        if name == "ekf":
-            peer = kalman.ExtendedKalmanFilter(6, 3, 3)
-            peer.F, peer.B = F, B
-            update = partial(peer.update, HJacobian=radar_slope, Hx=radar)
-        else:
-            points = kalman.MerweScaledSigmaPoints(6, 1.0, 2.0, 0.0)
-            peer = kalman.UnscentedKalmanFilter(
-                6, 3, DT, radar, lambda x, _, u: F @ x + B @ u, points
-            )
-            peer.sigmas_f, update = points.sigma_points(START, np.diag(SPREAD**2)), peer.update
-        peer.x, peer.P, peer.Q, peer.R = START.copy(), np.diag(SPREAD**2), Q, np.diag(SIGMA**2)
-        truth, totals = START + SPREAD * rng.standard_normal(6), np.zeros(3)
-        for step in range(STEPS):
-            update(radar(truth) + SIGMA * rng.standard_normal(3))
-            command = PUSH[step] - GAIN @ (peer.x - PATH[step])
-            if step >= SETTLED:
-                miss, error = truth[:3] - PATH[step, :3], truth - peer.x
-                totals += miss @ miss, error[:3] @ error[:3], error @ np.linalg.solve(peer.P, error)
-            truth = F @ truth + B @ command + ROOT_Q @ rng.standard_normal(6)
-            peer.predict(u=command)
-        scores.append(totals / (STEPS - SETTLED))
+        start = np.concatenate([START + SPREAD * rng.standard_normal(6), START, PRIOR.ravel()])
+        flown = control.input_output_response(loop, TIMES, rng.standard_normal((9, STEPS)), start)
+        truth, mean, covariance = np.split(flown.outputs.T[SETTLED:], [6, 12], axis=1)
+        miss, error = (truth - PATH[SETTLED:])[:, :3], truth - mean
+        nees = error * np.linalg.solve(covariance.reshape(-1, 6, 6), error[..., None])[..., 0]
+        scores.append([each.sum(axis=1).mean() for each in (miss**2, error[:, :3] ** 2, nees)])
     return summary(np.array(scores))
 
 
@@ -97,7 +237,7 @@ def compiled_jax():
     def step(carry, given):
         (truth, mean, covariance), (noise, path, push) = carry, given
         slope = radar_slope(mean, jnp)
-        spread = slope @ covariance @ slope.T + np.diag(SIGMA**2)
+        spread = slope @ covariance @ slope.T + R
         gain = jnp.linalg.solve(spread, slope @ covariance).T
         mean = mean + gain @ (radar(truth, jnp) + SIGMA * noise[:3] - radar(mean, jnp))
         keep = jnp.eye(6) - gain @ slope
@@ -111,7 +251,7 @@ def compiled_jax():
 
     def one(key):
         first, rest = jax.random.split(key)
-        start = START + SPREAD * jax.random.normal(first, (6,)), START, np.diag(SPREAD**2)
+        start = START + SPREAD * jax.random.normal(first, (6,)), START, PRIOR
         given = jax.random.normal(rest, (STEPS, 9)), PATH, PUSH
         return jax.lax.scan(step, start, given)[1][SETTLED:].mean(axis=0)
 
@@ -121,38 +261,3 @@ def compiled_jax():
 
 def with_jax(runs):
     return summary(compiled_jax()(runs))
-
-
-def with_simcore(name, runs):
-    metrics = simcore.run("path-following", estimator=name, runs=runs).metrics
-    return [metrics[each].mean for each in ("tracking_rmse", "estimation_rmse", "anees")]
-
-
-def summary(scores):
-    return [*np.sqrt(scores[:, :2]).mean(axis=0), scores[:, 2].mean() / 6]
-
-
-def measure(label, fly, runs, ours=None):
-    fly(runs)
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        tracking, estimation, anees = fly(runs)
-        times.append(1e6 * (time.process_time() - start) / (runs * STEPS))
-    ratio = f"{min(times) / ours:7.1f}" if ours else " " * 7
-    print(
-        f"{label:14}{runs:6}{min(times):9.2f}{ratio}{tracking:10.2f}{estimation:12.2f}{anees:7.2f}"
-    )
-    return min(times)
-
-
-if __name__ == "__main__":
-    print("loop            runs  us/step  ratio  tracking  estimation  anees")
-    ekf = measure("simcore ekf", partial(with_simcore, "ekf"), 1000)
-    measure("FilterPy ekf", partial(with_filterpy, "ekf"), 20, ekf)
-    if importlib.util.find_spec("jax"):
-        measure("JAX ekf", with_jax, 1000, ekf)
-    ukf = measure("simcore ukf", partial(with_simcore, "ukf"), 1000)
-    measure("FilterPy ukf", partial(with_filterpy, "ukf"), 10, ukf)
-    for count in (1, 10, 100):
-        measure("simcore ekf", partial(with_simcore, "ekf"), count)

@@ -1,11 +1,13 @@
 """Linear state feedback, designed on the model at the controller's own rate."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from simcore.arrays import Array, Signals
 from simcore.contracts.estimate import Estimate
+from simcore.contracts.signals import Names, Rows, stacked
 from simcore.contracts.variable import angle_rows, names_of, per_variable
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
@@ -68,14 +70,19 @@ class _StateFeedback:
         self._angles = angle_rows(self._states)
 
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
-        error = estimate.vector(self.needs).copy()
-        for row, name in enumerate(self.needs):
-            if name in reference:
-                error[row] -= reference[name]
-        feedback = self.gain @ wrap_rows(error, self._angles)
-        return {
-            name: reference.get(name, 0.0) - feedback[row] for row, name in enumerate(self.commands)
-        }
+        names = reference.names if isinstance(reference, Rows) else tuple(reference)
+        state = estimate.vector(self.needs)
+        if not names:
+            return Rows(self.commands, -self.gain.dot(wrap_rows(state.copy(), self._angles)))
+        wanted = _selection(self.needs + self.commands, names).dot(stacked(reference, names))
+        error = wrap_rows(state - wanted[: len(state)], self._angles)
+        return Rows(self.commands, wanted[len(state) :] - self.gain.dot(error))
+
+
+@cache
+def _selection(wanted: Names, given: Names) -> Array:
+    """Return the matrix that picks the `wanted` signals from those `given`, or else zeros."""
+    return np.array([[name == other for other in given] for name in wanted], dtype=float)
 
 
 class Lqr(_StateFeedback):

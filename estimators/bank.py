@@ -12,6 +12,7 @@ from simcore.errors import Refusal
 from simcore.modelling.model import Model
 from simcore.modelling.modes import Stacked, hypotheses
 from simcore.numerics.differences import tile
+from simcore.numerics.matrices import blend
 from simcore.scenarios.builder import Builder
 
 
@@ -29,10 +30,8 @@ def mixture(space: Any, means: Array, covariances: Array, weights: Array) -> tup
     origin = means[:, weights.argmax(axis=0), np.arange(weights.shape[1])]
     flat = means.reshape(len(means), -1)
     offsets = space.subtract(flat, tile(origin, flat.shape[1])).reshape(means.shape)
-    shift = (offsets * weights).sum(axis=1)
-    offsets = offsets - shift[:, None]
-    covariance = ((covariances + offsets[:, None] * offsets) * weights).sum(axis=2)
-    return space.add(origin, shift), covariance
+    shift = np.einsum("ikr,kr->ir", offsets, weights)
+    return space.add(origin, shift), blend(offsets - shift[:, None], covariances, weights)
 
 
 class Bank:
@@ -68,6 +67,7 @@ class Bank:
         ]
         nominal = np.array([[each.get(name, 0.0) for each in values] for name in self.names])
         self._nominal = np.tile(nominal, copies)[:, :, None]
+        self._whole = self.alike and self.names == rivals[0].names
         self._groups = []
         for index, group in enumerate([Stacked(rivals, copies)] if self.alike else rivals):
             made = builder.estimator(member, group)
@@ -89,32 +89,41 @@ class Bank:
         return np.where(reading.present.any(axis=0), densities.reshape(-1, self.model.runs), 0.0)
 
     def beliefs(self) -> tuple[Array, Array]:
-        runs = self.model.runs
-        means = np.repeat(self._nominal, runs, axis=2)
-        covariances = np.zeros((len(means), *means.shape))
-        for made, _, rows, slots in self._groups:
+        runs, parts = self.model.runs, []
+        for made, _, rows, _ in self._groups:
             estimate, size = made.estimate(), len(rows)
             if estimate.covariance is None:
                 raise Refusal("a bank's member has to report a covariance")
-            means[rows, slots] = estimate.mean.reshape(size, -1, runs)
-            block = estimate.covariance.reshape(size, size, -1, runs)
-            covariances[rows[:, None], rows, slots] = block
+            parts.append(
+                (
+                    estimate.mean.reshape(size, -1, runs),
+                    estimate.covariance.reshape(size, size, -1, runs),
+                )
+            )
+        if self._whole:
+            return parts[0]
+        means = np.repeat(self._nominal, runs, axis=2)
+        covariances = np.zeros((len(means), *means.shape))
+        for (_, _, rows, slots), (mean, block) in zip(self._groups, parts, strict=True):
+            means[rows, slots], covariances[rows[:, None], rows, slots] = mean, block
         return means, covariances
 
     def reset(self, means: Array, covariances: Array) -> None:
         for made, width, rows, slots in self._groups:
-            block = covariances[rows[:, None], rows, slots]
+            block = covariances if self._whole else covariances[rows[:, None], rows, slots]
             size = len(rows)
             made.reset(means[rows, slots].reshape(size, width), block.reshape(size, size, width))
 
     def add(self, state: Array, change: Array) -> Array:
         size = len(self.model.names)
+        if size == len(state):
+            return self.model.add(state, change)
         return np.vstack([self.model.add(state[:size], change[:size]), (state + change)[size:]])
 
     def subtract(self, state: Array, origin: Array) -> Array:
         size = len(self.model.names)
         own = self.model.subtract(state[:size], origin[:size])
-        return np.vstack([own, (state - origin)[size:]])
+        return own if size == len(state) else np.vstack([own, (state - origin)[size:]])
 
     def innovation(self, weights: Array) -> Innovation | None:
         """Return the moments of the filters' latest innovations under `weights`."""
@@ -126,7 +135,7 @@ class Bank:
         spreads = np.dstack([each.covariance for each in found]).reshape(-1, *values.shape)
         mean = (values * weights).sum(axis=1)
         offsets = np.nan_to_num(values - mean[:, None])
-        return Innovation(mean, ((spreads + offsets[:, None] * offsets) * weights).sum(axis=2))
+        return Innovation(mean, blend(offsets, spreads, weights))
 
     def report(self, weights: Array, innovation: Innovation | None) -> Estimate:
         """Return the mixture of all filters under `weights`, (filters, runs)."""

@@ -9,8 +9,8 @@ from estimators.gaussian import Gate, GaussianFilter
 from simcore.contracts.estimator import Reading, Step
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
-from simcore.numerics.kalman import correct, joseph
-from simcore.numerics.matrices import apply, multiply, multiply_transposed, sandwich
+from simcore.numerics.kalman import linear_update
+from simcore.numerics.matrices import apply, sandwich
 
 
 class ExtendedKalmanFilter(GaussianFilter):
@@ -45,14 +45,11 @@ class ExtendedKalmanFilter(GaussianFilter):
             residual = model.residual(reading, model.measure(point, reading))
             if iteration:
                 residual = residual + apply(sensitivity, model.subtract(point, self.mean))
-            cross = multiply(sensitivity, self.covariance)
-            spread = multiply_transposed(cross, sensitivity, plus=noise, symmetric=True)
-            change, gain, self.innovation = correct(
-                residual, spread, cross, reading.present, self.gate
+            change, covariance, self.innovation = linear_update(
+                self.covariance, sensitivity, noise, residual, reading.values, self.gate
             )
             point = model.constrain(model.add(self.mean, change))
-        self.mean = point
-        self.covariance = joseph(self.covariance, gain, sensitivity, cross, noise)
+        self.mean, self.covariance = point, covariance
 
 
 class KalmanFilter(ExtendedKalmanFilter):

@@ -6,6 +6,7 @@ import numpy as np
 
 from simcore.arrays import Array, Signals
 from simcore.contracts.sensor import Sensor
+from simcore.contracts.signals import stacked
 from simcore.contracts.variable import Variable, find
 from simcore.errors import InputError
 
@@ -21,7 +22,7 @@ class Output(Sensor):
         self._identity = np.eye(len(of))
 
     def measure(self, signals: Signals) -> Array:
-        return np.array([signals[name] for name in self.needs])
+        return stacked(signals, self.needs).copy()
 
     def jacobian(self, signals: Signals) -> Array:
         return self._identity

@@ -8,9 +8,12 @@ from pydantic import Field
 
 from simcore.arrays import Array, Signals
 from simcore.contracts.sensor import Sensor
+from simcore.contracts.signals import stacked
 from simcore.contracts.variable import Variable
 from simcore.errors import InputError
+from simcore.numerics.matrices import dense
 from simcore.numerics.random import Random
+from simcore.numerics.spherical import write_spherical, write_spherical_slopes
 from simcore.options.units import Metres, Positive, Probability, Radians
 
 
@@ -45,33 +48,24 @@ class Radar(Sensor):
         )
         self.needs = ("east", "north", "up", "v_east", "v_north", "v_up")[: 6 if range_rate else 3]
         self.watches = pointing or ()
-        self._site, self._range_rate = site, range_rate
+        self._site, self._range_rate = np.array(site, dtype=float), range_rate
         self._beam_width, self._probability = beam_width, detection_probability
 
     def measure(self, signals: Signals) -> Array:
-        east, north, up = self._offset(signals)
-        ground = east * east + north * north
-        values = np.empty((len(self.channels), len(east)))
-        np.sqrt(ground + up * up, out=values[0])
-        np.arctan2(east, north, out=values[1])
-        np.arctan2(up, np.sqrt(ground), out=values[2])
+        state = dense(stacked(signals, self.needs))
+        values = np.empty((len(self.channels), state.shape[1]))
+        write_spherical(state, self._site, values)
         if self._range_rate:
-            closing = east * signals["v_east"] + north * signals["v_north"] + up * signals["v_up"]
-            values[3] = closing / values[0]
+            values[3] = ((state[:3] - self._site[:, None]) * state[3:]).sum(axis=0) / values[0]
         return values
 
     def jacobian(self, signals: Signals) -> Array:
-        offset = np.array(self._offset(signals))
-        east, north, up = offset
-        ground_squared = east * east + north * north
-        squared = ground_squared + up * up
-        ground, distance = np.sqrt(ground_squared), np.sqrt(squared)
-        slopes = np.zeros((len(self.channels), len(self.needs), len(east)))
-        slopes[0, :3] = direction = offset / distance
-        slopes[1, 0], slopes[1, 1] = north / ground_squared, -east / ground_squared
-        slopes[2, :2], slopes[2, 2] = offset[:2] * (-up / (squared * ground)), ground / squared
+        state = dense(stacked(signals, self.needs))
+        slopes = np.zeros((len(self.channels), *state.shape))
+        write_spherical_slopes(state, self._site, slopes)
         if self._range_rate:
-            velocity = np.array([signals[name] for name in self.needs[3:]])
+            direction, velocity = slopes[0, :3], state[3:]
+            distance = np.linalg.norm(state[:3] - self._site[:, None], axis=0)
             slopes[3, :3] = (velocity - direction * (direction * velocity).sum(axis=0)) / distance
             slopes[3, 3:] = direction
         return slopes
@@ -96,7 +90,3 @@ class Radar(Sensor):
         centre = np.array([ideal[0], *(truth[name] for name in self.watches)])
         size = np.array([2.0 * self._depth, self._beam_width, self._beam_width])[:, None, None]
         return np.where(exists, centre[:, None] + size * (random.uniform(3, most) - 0.5), np.nan)
-
-    def _offset(self, signals: Signals) -> tuple[Array, Array, Array]:
-        east, north, up = self._site
-        return signals["east"] - east, signals["north"] - north, signals["up"] - up

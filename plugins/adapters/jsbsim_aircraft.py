@@ -55,7 +55,7 @@ def _silenced(aircraft: str, root: Path) -> TemporaryDirectory[str]:
     return folder
 
 
-def _trimmed(setting: _Setting) -> Any:
+def trimmed(setting: _Setting) -> Any:
     aircraft, airspeed, altitude, root = setting
     jsbsim = optional_module("jsbsim", "jsbsim")
     jsbsim.FGJSBBase().debug_lvl = 0
@@ -81,7 +81,7 @@ def _trimmed(setting: _Setting) -> Any:
 
 @lru_cache(maxsize=16)
 def _linearised(setting: _Setting) -> tuple[Array, Array]:
-    model = _trimmed(setting)
+    model = trimmed(setting)
     linear = optional_module("jsbsim", "jsbsim").FGLinearization(model)
     rows = [linear.x_names.index(each[3]) for each in _STATES]
     columns = [linear.u_names.index(name) for name in _INPUTS.values()]
@@ -109,7 +109,7 @@ class JsbsimAircraft(Plant):
         self._setting = (aircraft, airspeed, altitude, root)
 
     def initial_state(self, at: Conditions) -> Array:
-        self._models = [_trimmed(self._setting) for _ in range(at.inputs.shape[1])]
+        self._models = [trimmed(self._setting) for _ in range(at.inputs.shape[1])]
         first = self._models[0]
         engines = range(first.get_propulsion().get_num_engines())
         self._commands = [(0, f"fcs/throttle-cmd-norm[{engine}]") for engine in engines]

@@ -85,14 +85,14 @@ class _Subject:
             means.append(frame.estimate.mean.copy())
             if frame.estimate.covariance is not None:
                 covariances.append(frame.estimate.covariance.copy())
-            signals.append({name: frame[name].copy() for name in loop.signals})
+            signals.append({name: frame[name].copy() for name in loop.signals.variables})
 
         with np.errstate(all="ignore"):
             loop.fly(record)
             anees = float(scorecard.results()["anees"].mean())
         for failure in loop.parts.status.failures.values():
             raise ArithmeticError(f"at {failure.time:g} s, {failure.cause}")
-        stacked = {name: np.array([each[name] for each in signals]) for name in loop.signals}
+        stacked = {name: np.array([each[name] for each in signals]) for name in signals[0]}
         return _Flight(
             np.array(means), np.array(covariances) if covariances else None, stacked, anees
         )

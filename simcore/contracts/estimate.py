@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from simcore.arrays import Array, Indices, Mask
+from simcore.contracts.signals import rows_of
 from simcore.contracts.variable import Variable, column, names_of
 from simcore.errors import InputError, suggest
 from simcore.numerics.matrices import cholesky, diagonal, solve_lower
@@ -91,8 +92,9 @@ class Estimate:
         raise InputError(f'the estimate has no "{name}"; {suggest(name, self.names)}')
 
     def vector(self, names: tuple[str, ...]) -> Array:
-        """Return the named signals, stacked in that order."""
-        return self.mean if names == self.names else np.array([self[name] for name in names])
+        """Return the named signals, stacked in that order. Do not write to them."""
+        rows = rows_of(self.names, names)
+        return np.array([self[name] for name in names]) if rows is None else self.mean[rows]
 
     def state(self, variables: Sequence[Variable]) -> Array:
         """Return a batch's estimate of `variables`, with nominal values for those it lacks."""

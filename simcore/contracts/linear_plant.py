@@ -1,6 +1,7 @@
 """A plant that is linear in its states and inputs, advanced exactly."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -46,9 +47,9 @@ class LinearPlant(Plant):
         if (varying := self.system(at)) is not None:
             return linear_step(varying[0], varying[1], state, interval)
         discrete = self._discrete(interval)
-        moved = discrete.transition @ state
+        moved = discrete.transition.dot(state)
         if self.inputs:
-            moved += discrete.input @ at.inputs
+            moved += discrete.input.dot(at.inputs)
         if discrete.offset is not None:
             moved += discrete.offset
         return moved
@@ -67,8 +68,12 @@ class LinearPlant(Plant):
             np.zeros((size, 1)) if self.offset is None else self.offset.reshape(size, 1),
         )
 
+    @cached_property
+    def _memory(self) -> dict[float, _Discrete]:
+        return {}
+
     def _discrete(self, interval: float) -> _Discrete:
-        memory: dict[float, _Discrete] = vars(self).setdefault("_memory", {})
+        memory = self._memory
         if interval not in memory:
             if len(memory) >= _REMEMBERED_INTERVALS:
                 memory.clear()

@@ -1,8 +1,8 @@
 """A score that accumulates during a run, and the view of the loop that it is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 
@@ -10,35 +10,49 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.roles import Alarm
-from simcore.contracts.variable import Variable
+from simcore.contracts.signals import Names
+
+if TYPE_CHECKING:
+    from simcore.modelling.model import Model
 
 Worse = Literal["higher", "lower", "further from 1", "either"]
 
 
-@dataclass(frozen=True, slots=True)
+Trace = Callable[[str, Sequence[float], Array], None]
+"""The service `trace`: it keeps a named signal, (times, runs), in the histories."""
+
+
+class SignalSource(Protocol):
+    def __contains__(self, name: object) -> bool: ...
+
+    def vector(self, names: Names) -> Array: ...
+
+
+@dataclass(slots=True)
 class Frame:
     """The loop at one recording instant. `frame["estimate.east"]` is any signal, (runs,).
 
     `updates` and `alarms` hold what happened since the previous frame, and `fed` the steps and
-    readings that the estimator was given in that time.
+    readings that the estimator was given in that time. Copy whatever you keep or change.
     """
 
     time: float
     estimate: Estimate
     updates: Sequence[tuple[Reading, Innovation | None]]
     alarms: Sequence[Alarm]
-    getters: Mapping[str, Callable[[], Array]]
-    fed: Sequence[Step | Reading] = ()
+    fed: Sequence[Step | Reading]
+    signals: SignalSource
 
     def __getitem__(self, name: str) -> Array:
-        return self.getters[name]()
+        return self.signals.vector((name,))[0]  # type: ignore[no-any-return]
 
-    def true_state(self, states: Sequence[Variable]) -> Array:
+    def true_state(self, model: "Model") -> Array:
         """Return the true values of a model's states, and the estimate of any the truth lacks."""
-        known, guess = self.getters, self.estimate.state(states)
-        return np.array(
-            [known[v.name]() if v.name in known else guess[i] for i, v in enumerate(states)]
-        )
+        try:
+            return self.signals.vector(model.names)
+        except KeyError:
+            guesses = zip(model.names, self.estimate.state(model.states), strict=True)
+            return np.array([self[name] if name in self.signals else row for name, row in guesses])
 
 
 class Metric:
@@ -60,7 +74,3 @@ class Metric:
     def result(self) -> Array:
         """Return one value per run; NaN where there is none."""
         raise NotImplementedError
-
-    def traces(self) -> Mapping[str, Array]:
-        """Return signals of the latest instant to keep in the history, always the same names."""
-        return {}

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from simcore.arrays import Array, Signals
+from simcore.contracts.signals import Rows
 from simcore.contracts.variable import Variable, angle_rows, column, names_of
 from simcore.errors import InputError, check_shape, suggest
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.integration import runge_kutta
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)  # not frozen, which would double the cost of the many that a step makes
 class Conditions:
     """All that acts on a plant besides its state. `at["mass"]` is a parameter or an input."""
 
@@ -115,33 +116,38 @@ class Plant:
         return angle_rows(self.states)
 
     @cached_property
+    def _state_names(self) -> tuple[str, ...]:
+        return names_of(self.states)
+
+    @cached_property
     def _state_rows(self) -> dict[str, int]:
         return {variable.name: row for row, variable in enumerate(self.states)}
 
 
-class PlantSignals(Mapping[str, Array]):
+class PlantSignals(Rows):
     """A plant's states, outputs, inputs and parameters by name. Outputs are computed on demand.
 
     `others` adds signals from around the plant, and takes precedence over its inputs.
     """
 
     def __init__(self, plant: Plant, state: Array, at: Conditions, others: Signals) -> None:
-        self._plant, self._state, self._at, self._others = plant, state, at, others
+        self.names, self.array = plant._state_names, state
+        self._plant, self._at, self._others = plant, at, others
         self._outputs: Signals | None = None
 
     def __getitem__(self, name: str) -> Array:
         row = self._plant._state_rows.get(name)
         if row is not None:
-            return self._state[row]  # type: ignore[no-any-return]
+            return self.array[row]  # type: ignore[no-any-return]
         if name in self._others:
             return self._others[name]
         if name in self._at.parameters or name in self._at.input_names:
             return self._at[name]
         if self._outputs is None:
-            self._outputs = self._plant.output(self._state, self._at)
+            self._outputs = self._plant.output(self.array, self._at)
         if name not in self._outputs and name in self:
             raise InputError(f'{type(self._plant).__name__}.output did not return "{name}"')
-        return check_shape(self._outputs[name], self._state.shape[1:], self._plant, "output")
+        return check_shape(self._outputs[name], self.array.shape[1:], self._plant, "output")
 
     def __contains__(self, name: Any) -> bool:
         return name in self._plant._state_rows or name in self._names()

@@ -8,6 +8,7 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.roles import Fault, FaultPoint, Target
 from simcore.contracts.variable import Variable, find
 from simcore.errors import InputError, check_shape
+from simcore.kernel.signal_table import SignalTable
 from simcore.numerics.random import Random
 from simcore.options.checking import KeyedError, at_key
 from simcore.scenarios.schema import Condition, Distribution, FaultTable
@@ -30,15 +31,18 @@ def draw(distribution: Distribution, variable: Variable, random: Random) -> Arra
 
 def watch(
     condition: Condition,
-    signals: Mapping[str, Variable],
-    getters: Mapping[str, Callable[[], Array]],
+    signals: SignalTable,
 ) -> Callable[[], Mask]:
     """Return a function that tells in which runs the condition holds now."""
-    variable = find(condition.signal, signals.values())
+    variable = find(condition.signal, signals.variables.values())
     upper = np.inf if condition.above is None else variable.convert(condition.above)
     lower = -np.inf if condition.below is None else variable.convert(condition.below)
-    get = getters[condition.signal]
-    return lambda: (get() > upper) | (get() < lower)
+
+    def holds() -> Mask:
+        (values,) = signals.vector((condition.signal,))
+        return (values > upper) | (values < lower)  # type: ignore[no-any-return]
+
+    return holds
 
 
 class ScheduledFault:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from time import process_time
 
@@ -57,6 +58,15 @@ def prepare(
         return loop, Scorecard(loop)
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each step's arrays to the system, and faulting them in again.
+
+    Freeing one large block raises its thresholds for good; see M_MMAP_THRESHOLD in mallopt(3).
+    """
+    np.empty(30_000_000, dtype=np.uint8)
+
+
 def fly_batch(
     scenario: Scenario,
     indices: Sequence[int],
@@ -68,15 +78,19 @@ def fly_batch(
 
     A batch that raises is halved and flown again until the runs at fault stand alone.
     """
-    loop, scorecard = prepare(scenario, indices, plugins)
+    _keep_freed_memory()
+    kept = {run: column for column, run in enumerate(indices) if run in keep}
+    with np.errstate(all="ignore"):
+        loop = Loop(Assembly(scenario, indices, plugins))
+        recorder = Recorder(loop, kept)
+        scorecard = Scorecard(loop, recorder.trace)
     status = loop.parts.status
-    recorder = Recorder(loop, {run: i for i, run in enumerate(indices) if run in keep})
 
     def record(frame: Frame) -> None:
         beat()
         scorecard.observe(frame)
-        if keep:
-            recorder.record(frame, scorecard.traces)
+        if kept:
+            recorder.record(frame)
 
     beat()
     started = process_time()

@@ -1,13 +1,17 @@
 """SimPy on an integer nanosecond clock, with a fixed order of events within an instant."""
 
+import heapq
+import itertools
 from collections.abc import Callable
 from enum import IntEnum
 from fractions import Fraction
+from typing import cast
 
 import simpy
-from simpy.events import EventPriority
 
 SECOND = 1_000_000_000
+_Entry = tuple[int, int, int, Callable[[], None]]
+"""Stage, rank, order of arrival and action."""
 
 
 class Stage(IntEnum):
@@ -22,7 +26,6 @@ class Stage(IntEnum):
     COMMAND = 6
     ACTUATOR = 7
     RECORDING = 8
-    END = 9
 
 
 def nanoseconds(seconds: float) -> int:
@@ -36,54 +39,68 @@ def exact_period(rate: float | None, period: float | None, default: Fraction) ->
     return default if rate is None else 1 / Fraction(rate).limit_denominator(SECOND)
 
 
-class _Call(simpy.Event):
-    """An event that has already succeeded, so that it can be scheduled with any priority."""
-
-    def __init__(self, environment: simpy.Environment, action: Callable[[simpy.Event], None]):
-        self.env, self.callbacks, self._ok, self._value = environment, [action], True, None
-
-
 class Clock:
-    """Runs actions at their time and stage. `begin` is called once before each new instant."""
+    """Runs actions at their time and stage. `begin` is called once before each new instant.
+
+    Each instant is one SimPy event, which works off a heap of its actions.
+    """
 
     def __init__(self, begin: Callable[[int], None]) -> None:
         self._environment = simpy.Environment()
         self._begin = begin
-        self._periodic = 0
+        self._due: dict[int, list[_Entry]] = {}
+        self._rhythms: dict[tuple[Fraction, int], list[_Entry]] = {}
+        self._order = itertools.count()
         self.now = -1
 
     def at(self, time: int, stage: Stage, action: Callable[[], None], rank: int = 0) -> None:
-        def call(_: simpy.Event) -> None:
-            if time != self.now:
-                self.now = time
-                self._begin(time)
-            action()
-
-        environment = self._environment
-        priority = EventPriority(stage * 1_000_000 + rank)
-        environment.schedule(_Call(environment, call), priority, time - environment.now)
+        heapq.heappush(self._actions_at(time), (stage, rank, next(self._order), action))
 
     def every(
         self, period: Fraction, phase: float, stage: Stage, action: Callable[[], None]
     ) -> None:
         """Repeat `action`. Actions of one stage keep the order in which they were added."""
-        self._periodic += 1
-        rank, start, count = self._periodic, nanoseconds(phase), 0
-        numerator, denominator = period.numerator * SECOND, period.denominator
-
-        def tick() -> None:
-            nonlocal count
-            count += 1
-            self.at(
-                start + (count * numerator + denominator // 2) // denominator, stage, tick, rank
-            )
-            action()
-
-        self.at(start, stage, tick, rank)
+        entry = (stage, 1, next(self._order), action)
+        self._rhythms.setdefault((period, nanoseconds(phase)), []).append(entry)
 
     def run(self, end: int, finished: Callable[[], bool]) -> None:
         """Run all events up to and including `end`, or until `finished`."""
-        self.at(end, Stage.END, lambda: None)
+        self._actions_at(end)
+        for (period, start), entries in self._rhythms.items():
+            self._repeat(period, start, entries)
         environment = self._environment
         while environment.peek() <= end and not finished():
             environment.step()
+
+    def _repeat(self, period: Fraction, start: int, entries: list[_Entry]) -> None:
+        numerator, denominator, beats = (
+            period.numerator * SECOND,
+            period.denominator,
+            itertools.count(),
+        )
+
+        def schedule() -> None:
+            due = self._actions_at(
+                start + (next(beats) * numerator + denominator // 2) // denominator
+            )
+            due += beat
+            due.sort()  # a sorted list is a heap
+
+        beat = sorted([(-1, 0, next(self._order), schedule), *entries])
+        schedule()
+
+    def _actions_at(self, time: int) -> list[_Entry]:
+        due = self._due.get(time)
+        if due is None:
+            due = self._due[time] = []
+            environment = self._environment
+            simpy.Timeout(environment, time - environment.now, time).callbacks.append(self._instant)
+        return due
+
+    def _instant(self, event: simpy.Event) -> None:
+        now = self.now = cast(int, event.value)
+        self._begin(now)
+        due = self._due[now]
+        while due:
+            heapq.heappop(due)[3]()
+        del self._due[now]

@@ -2,7 +2,6 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from simcore.kernel.rewind import Rewind
 from simcore.kernel.status import Status
 from simcore.modelling.model import Model
 from simcore.numerics.angles import wrap_rows
+from simcore.numerics.matrices import NOTHING, dense, diagonal, looks_sound
 
 
 class Feed:
@@ -107,13 +107,14 @@ class Feed:
         for column, cause in self._errors.items():
             if self._status.live[column]:
                 self._status.fail_one(column, cause)
-        self._status.require_finite(estimate.mean, "the estimate")
-        if estimate.covariance is not None:
-            self._check_variances(np.einsum("iir->ir", estimate.covariance))
-        return self._completed(estimate)
+        covariance = NOTHING if estimate.covariance is None else estimate.covariance
+        if not looks_sound(estimate.mean, covariance):
+            self._fail_unsound(estimate.mean, diagonal(covariance))
+        return self._completed(estimate) if self.derives or self._detector else estimate
 
-    def _check_variances(self, variances: Array) -> None:
-        if not variances.min(initial=0.0) >= 0.0:
+    def _fail_unsound(self, mean: Array, variances: Array) -> None:
+        self._status.require_finite(mean, "the estimate")
+        if variances.size:
             floor = -1e-9 * np.abs(variances).max(axis=0) - 1e-20
             bad: Mask = ~(variances >= floor).all(axis=0)
             self._status.fail(bad, "diverged: the covariance is no longer positive")
@@ -136,11 +137,15 @@ class Feed:
             found = type(given).__name__
             raise InputError(f"{self._label}.estimate returned a {found}; expected an Estimate")
         names, runs = given.names or self._model.names, self._model.runs
-        check_shape(given.mean, (len(names), runs), self._label, "estimate().mean")
-        if given.covariance is not None:
+        mean = dense(check_shape(given.mean, (len(names), runs), self._label, "estimate().mean"))
+        covariance = given.covariance
+        if covariance is not None:
             shape = (len(names), len(names), runs)
-            check_shape(given.covariance, shape, self._label, "estimate().covariance")
-        return replace(given, names=names, time=self._now / SECOND)
+            covariance = dense(check_shape(covariance, shape, self._label, "estimate().covariance"))
+        modes = given.mode_names, given.mode_weights, given.mode_means
+        return Estimate(
+            mean, covariance, given.innovation, names, *modes, given.extras, self._now / SECOND
+        )
 
     def _completed(self, estimate: Estimate) -> Estimate:
         """Add the alarm, the known signals and the model's outputs to what can be looked up."""
@@ -152,6 +157,5 @@ class Feed:
             state = estimate.state(model.states)
             signals = model.signals(state, Step(estimate.time, 0.0, self.command, self.known))
             sources.append(signals)
-        if len(sources) > 1:
-            estimate.extras = ChainMap(*sources)
+        estimate.extras = ChainMap(*sources)
         return estimate

@@ -1,12 +1,12 @@
 """The full record of a few runs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from simcore import limits
-from simcore.arrays import Array, Signals
+from simcore.arrays import Array, Mask, Signals
 from simcore.contracts.metric import Frame
 from simcore.errors import InputError, suggest
 from simcore.kernel.loop import Loop
@@ -30,12 +30,15 @@ class Recorder:
     """Keeps the signals of the runs in `columns`, which maps run index to batch column."""
 
     def __init__(self, loop: Loop, columns: Mapping[int, int]) -> None:
-        self._loop, self._runs, self._columns = loop, list(columns), list(columns.values())
-        self._units = {name: each.unit for name, each in loop.signals.items()}
+        self._status, self._runs = loop.parts.status, list(columns)
+        self._columns = list(columns.values())
+        self._span = max(self._columns, default=0) + 1
+        self._units = {name: each.unit for name, each in loop.signals.variables.items()}
+        self._parts = loop.signals.parts(tuple(self._units))
         self._times: list[float] = []
         self._rows: list[Array] = []
-        self._live: list[Array] = []
-        self._getters = list(loop.getters.values())
+        self._live: list[Mask] = []
+        self._traces: dict[str, list[tuple[Sequence[float], Array]]] = {}
         estimate = loop.estimate
         self._sigmas = estimate.names if estimate.covariance is not None else ()
         self._units |= {f"sigma.{name}": self._units[f"estimate.{name}"] for name in self._sigmas}
@@ -44,32 +47,42 @@ class Recorder:
         remedy = "shorten `duration`, lower `controller.rate` or keep fewer histories"
         limits.require_memory(ticks * len(self._units) * len(columns), "the histories", remedy)
 
-    def record(self, frame: Frame, traces: Callable[[], Signals]) -> None:
-        if not self._runs:
-            return
-        estimate, extra = frame.estimate, traces()
-        if not self._times:
-            self._units |= dict.fromkeys(extra, "")
-        rows = [get() for get in self._getters]
+    def record(self, frame: Frame) -> None:
+        estimate, span = frame.estimate, self._span
+        parts = [get() for get in self._parts]
         if estimate.covariance is None:
-            rows += [estimate.sigma(name) for name in self._sigmas]
+            parts.append(np.full((len(self._sigmas), len(self._status.live)), np.nan))
         elif self._sigmas:
-            rows += list(np.sqrt(np.abs(np.einsum("iir->ir", estimate.covariance))))
+            parts.append(estimate.covariance.diagonal().T)
         if estimate.mode_weights is not None:
-            rows += list(estimate.mode_weights)
+            parts.append(estimate.mode_weights)
+        if span < len(self._status.live):
+            parts = [each[:, :span] for each in parts]
+        rows = np.concatenate(parts)
         self._times.append(frame.time)
-        rows += extra.values()
-        span = max(self._columns) + 1
-        self._rows.append(np.array([row[:span] for row in rows])[:, self._columns].T)
-        self._live.append(self._loop.parts.status.live[self._columns] * 1.0)
+        self._rows.append(rows if span == len(self._runs) else rows[:, self._columns])
+        self._live.append(self._status.live)
+
+    def trace(self, name: str, times: Sequence[float], values: Array) -> None:
+        """Keep a metric's own signal, (times, runs)."""
+        if self._runs:
+            kept = values.reshape(len(times), -1)[:, self._columns]
+            self._traces.setdefault(name, []).append((times, kept))
 
     def histories(self) -> dict[int, History]:
         if not self._times:
             return {}
-        time, values, live = np.array(self._times), np.array(self._rows), np.array(self._live)
-        histories = {}
-        for slot, run in enumerate(self._runs):
-            count = int(live[:, slot].sum()) + 1  # with the first instant after its end
-            signals = dict(zip(self._units, values[:count, slot].T.copy(), strict=True))
-            histories[run] = History(time[:count], signals, self._units)
+        time = np.array(self._times)
+        signals = dict(zip(self._units, np.stack(self._rows, axis=1), strict=True))
+        for name in self._sigmas:
+            signals[f"sigma.{name}"] = np.sqrt(np.abs(signals[f"sigma.{name}"]))
+        for name, pieces in self._traces.items():
+            times, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
+            signals[name] = np.full((len(time), len(self._runs)), np.nan)
+            signals[name][np.searchsorted(time, times)] = values
+        units, histories = self._units | dict.fromkeys(self._traces, ""), {}
+        for slot, (run, column) in enumerate(zip(self._runs, self._columns, strict=True)):
+            count = sum(each[column] for each in self._live) + 1  # with the instant after its end
+            own = {name: values[:count, slot].copy() for name, values in signals.items()}
+            histories[run] = History(time[:count], own, units)
         return histories

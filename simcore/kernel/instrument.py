@@ -9,6 +9,7 @@ from simcore.contracts.sensor import Sensor
 from simcore.contracts.variable import Variable, angle_rows, names_of, per_variable
 from simcore.errors import check_shape
 from simcore.faults.schedule import ScheduledFault, act
+from simcore.kernel.clock import nanoseconds
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.random import Random
 from simcore.options.checking import at_key
@@ -38,6 +39,9 @@ class Instrument:
         self._plain = not (self._drifts or self.bias.any() or table.scale_error)
         self.values: Array = np.full_like(self.bias, np.nan)
         self.ideal = self.values
+        self._delays = [
+            nanoseconds(table.latency + float(i * period)) for i in range(table.jitter + 1)
+        ]
         self.rivals: Array | None = None
 
     @property
@@ -69,13 +73,14 @@ class Instrument:
         self.ideal, self.values = ideal, values
         return values
 
-    def by_lateness(self, values: Array) -> list[Array]:
-        """Split a sample by the whole periods of jitter that each run waits for it."""
+    def arrivals(self, values: Array) -> list[tuple[int, Array]]:
+        """Split a sample by the nanoseconds that each run waits for it."""
         if not self.table.jitter:
-            return [values]
-        choices = self.table.jitter + 1
-        wait = np.floor(self._random["jitter"].uniform() * choices)
-        return [np.where(wait == periods, values, np.nan) for periods in range(choices)]
+            return [(self._delays[0], values)]
+        wait = np.floor(self._random["jitter"].uniform() * len(self._delays))
+        return [
+            (delay, np.where(wait == i, values, np.nan)) for i, delay in enumerate(self._delays)
+        ]
 
     def _option(self, key: str, seconds: float = 0.0, signed: bool = False) -> Array:
         with at_key(key):

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.variable import names_of
 from simcore.errors import InputError, Refusal, check_shape
 from simcore.kernel.status import describe
+from simcore.modelling.foresight import Foresight
 from simcore.modelling.model import Model
 from simcore.modelling.one_run import OneRunModel
 from simcore.numerics.random import Random
@@ -24,10 +26,10 @@ class Lifted:
     def __init__(self, factory: Any, make: Callable[..., Any], model: Model, random: Random):
         self.label = name_of(factory)
         self.errors: dict[int, str] = {}
-        prior, draws = model.prior(), asks_for(factory, "random")
+        self._foresight, draws = Foresight(model), asks_for(factory, "random")
         self.instances = [
             make(
-                model=OneRunModel(model, run, prior),
+                model=OneRunModel(model, run, self._foresight),
                 random=random.generator(run) if draws else None,
             )
             for run in range(model.runs)
@@ -46,6 +48,10 @@ class Lifted:
         return results
 
     def _stack(self, values: Sequence[Any], shape: tuple[int, ...], method: str) -> Array:
+        with suppress(ValueError, TypeError):  # unless some run failed or is misshapen
+            whole = np.array(values, dtype=float)
+            if whole.shape[1:] == shape:
+                return np.ascontiguousarray(np.moveaxis(whole, 0, -1))
         stacked = np.full((len(values), *shape), np.nan)
         for run, value in enumerate(values):
             if value is not None and value is not _FAILED:
@@ -65,14 +71,21 @@ class LiftedEstimator(Lifted):
 
     def predict(self, step: Step) -> None:
         command, known = step.command.T.copy(), step.known.T.copy()
-        time, interval = step.time, step.interval
-        self._each(lambda run, each: each.predict(Step(time, interval, command[run], known[run])))
+        time, interval, foresight = step.time, step.interval, self._foresight
+        foresight.expect(step)
+
+        def predict(run: int, instance: Any) -> None:
+            own = foresight.own = Step(time, interval, command[run], known[run])
+            instance.predict(own)
+
+        self._each(predict)
 
     def update(self, reading: Reading) -> None:
         values, command, known = (
             each.T.copy() for each in (reading.values, reading.command, reading.known)
         )
-        self._present = reading.present.T.tolist()
+        self._present, foresight = reading.present.T.tolist(), self._foresight
+        foresight.expect(reading)
 
         def update(run: int, instance: Any) -> None:
             present, channels, own = self._present[run], reading.channels, values[run]
@@ -109,8 +122,10 @@ class LiftedEstimator(Lifted):
             values = [getattr(each, field, None) for each in reports]
             return self._stack(values, shape, f"estimate().{field}")
 
+        mean = gather("mean", size)
+        self._foresight.guess(mean if names == self._names else None)
         return Estimate(
-            gather("mean", size),
+            mean,
             None if first.covariance is None else gather("covariance", size, size),
             self._innovation([getattr(each, "innovation", None) for each in reports]),
             names,
@@ -159,6 +174,13 @@ class LiftedEstimator(Lifted):
         if not self._present or all(each is None for each in reports):
             return None
         size, runs = len(self._present[0]), len(reports)
+        whole = [each for each in reports if each is not None and each.rejected is None]
+        if len(whole) == runs and all(map(all, self._present)):
+            method = "estimate().innovation"
+            return Innovation(
+                self._stack([each.values for each in whole], (size,), method),
+                self._stack([each.covariance for each in whole], (size, size), method),
+            )
         values, covariance = np.full((size, runs), np.nan), np.zeros((size, size, runs))
         rejected = np.zeros(runs, dtype=bool)
         for run, (each, present) in enumerate(zip(reports, self._present, strict=True)):

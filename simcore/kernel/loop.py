@@ -10,17 +10,19 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.estimator import Reading
 from simcore.contracts.metric import Frame
+from simcore.contracts.signals import Rows, stacked
 from simcore.contracts.variable import Variable, names_of
 from simcore.errors import Refusal, check_shape, suggest
 from simcore.faults.schedule import watch
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.clock import SECOND, Clock, Stage, nanoseconds
 from simcore.kernel.lifting import issued
+from simcore.kernel.signal_table import SignalTable
 from simcore.options.checking import at_key
 
 
 class Loop:
-    """Flies an assembly. `signals` and `getters` name and fetch all that can be recorded."""
+    """Flies an assembly. `signals` holds all that can be recorded."""
 
     def __init__(self, parts: Assembly) -> None:
         self.parts, self._status, self._world = parts, parts.status, parts.world
@@ -32,7 +34,10 @@ class Loop:
         self._command = self._feed.command
         self._issued = np.full((len(self._issues), parts.runs), np.nan)
         self._reference_names = names_of(parts.reference.variables) if parts.reference else ()
-        self._reference: dict[str, Array] = {}
+        self._reference = Rows((), np.zeros((0, parts.runs)))
+        self._estimate_delay = nanoseconds(self._spec.estimator.latency)
+        self._command_delay = nanoseconds(self._spec.controller.latency)
+        self._drives_all = self._issues == names_of(parts.commands)
         self._delays: dict[int, list[int]] = {}
         for row, actuator in enumerate(self._world.actuators):
             self._delays.setdefault(nanoseconds(actuator.delay), []).append(row)
@@ -40,18 +45,17 @@ class Loop:
         self._over = False
 
         self.estimate = self._feed.estimate(0)
-        self.signals: dict[str, Variable] = {}
-        self.getters: dict[str, Callable[[], Array]] = {}
+        self.signals = SignalTable()
         self._name_signals()
         self._follow_reference(0.0)
         for name, table in self._spec.faults.items():
             if table.when is not None:
                 with at_key(f"faults.{name}.when"):
-                    parts.faults[name].wait_for(watch(table.when, self.signals, self.getters))
+                    parts.faults[name].wait_for(watch(table.when, self.signals))
         self._aborts = {}
         for name, condition in self._spec.abort.items():
             with at_key(f"abort.{name}"):
-                self._aborts[name] = watch(condition, self.signals, self.getters)
+                self._aborts[name] = watch(condition, self.signals)
 
     def fly(self, record: Callable[[Frame], None]) -> None:
         parts, spec, clock = self.parts, self._spec, self._clock
@@ -77,20 +81,23 @@ class Loop:
                 fault.advance(now / SECOND)
             self._world.apply_faults()
 
-    def _after(self, delay: int, stage: Stage, action: Callable[[], None]) -> None:
+    def _after(
+        self, delay: int, stage: Stage, action: Callable[..., None], *arguments: Any
+    ) -> None:
         if delay:
-            self._clock.at(self._clock.now + delay, stage, action)
+            self._clock.at(self._clock.now + delay, stage, partial(action, *arguments))
         else:
-            action()
+            action(*arguments)
 
     def _sample(self, name: str) -> None:
         self._status.component = f"sensors.{name}"
-        values = self.parts.instruments[name].sample(self._world.truth)
+        instrument = self.parts.instruments[name]
+        values = instrument.sample(self._world.truth)
         if not self._status.all_live:
             values = np.where(self._status.live, values, np.nan)
         if not self._sampled:
             self._clock.at(self._clock.now, Stage.DELIVERY, self._dispatch, rank=1)
-        self._sampled.append((name, self._arrivals(name, values)))
+        self._sampled.append((name, instrument.arrivals(values)))
 
     def _dispatch(self) -> None:
         """Send off this instant's samples: known signals first, since readings carry them."""
@@ -101,7 +108,7 @@ class Loop:
             each = instruments[name]
             for delay, part in arrivals:
                 if delay:
-                    self._after(delay, Stage.DELIVERY, partial(self._late_known, name, part))
+                    self._after(delay, Stage.DELIVERY, self._late_known, name, part)
                 else:
                     fresh |= feed.take_known(name, each.channels, part)
         if fresh:
@@ -117,14 +124,7 @@ class Loop:
                 reading = Reading(
                     name, now / SECOND, channels, part, feed.command, feed.known, rivals
                 )
-                self._after(delay, Stage.DELIVERY, partial(feed.deliver, reading, now + delay))
-
-    def _arrivals(self, name: str, values: Array) -> list[tuple[int, Array]]:
-        each = self.parts.instruments[name]
-        return [
-            (nanoseconds(each.table.latency + (periods and float(periods * each.period))), part)
-            for periods, part in enumerate(each.by_lateness(values))
-        ]
+                self._after(delay, Stage.DELIVERY, feed.deliver, reading, now + delay)
 
     def _late_known(self, name: str, values: Array) -> None:
         if self._feed.take_known(name, self.parts.instruments[name].channels, values):
@@ -132,46 +132,56 @@ class Loop:
 
     def _estimate(self) -> None:
         estimate = self._feed.estimate(self._clock.now)
-        latency = nanoseconds(self._spec.estimator.latency)
-        if latency:
-            covariance = None if estimate.covariance is None else estimate.covariance.copy()
-            estimate = replace(estimate, mean=estimate.mean.copy(), covariance=covariance)
-        self._after(latency, Stage.ESTIMATE_ARRIVAL, partial(setattr, self, "estimate", estimate))
+        if not self._estimate_delay:
+            self.estimate = estimate
+            return
+        covariance = None if estimate.covariance is None else estimate.covariance.copy()
+        estimate = replace(estimate, mean=estimate.mean.copy(), covariance=covariance)
+        self._after(
+            self._estimate_delay, Stage.ESTIMATE_ARRIVAL, setattr, self, "estimate", estimate
+        )
 
     def _follow_reference(self, time: float) -> None:
         if self.parts.reference is not None:
             values = np.empty((len(self._reference_names), self.parts.runs))
             given = self.parts.reference.at(time)
             values[...] = given[:, None] if given.ndim == 1 else given
-            self._reference = dict(zip(self._reference_names, values, strict=True))
+            self._reference = Rows(self._reference_names, values)
 
     def _control(self) -> None:
         status, controller = self._status, self.parts.controller
         status.component = "controller"
         self._follow_reference(status.time)
-        label = type(controller).__name__
         table = controller.command(self.estimate, self._reference, status.time)
-        values = issued(table, self._issues, label)
-        for value in values:
-            check_shape(value, (self.parts.runs,), label, "command")
+        command = self._issued = self._checked(table)
         for column, cause in getattr(controller, "errors", {}).items():
             if status.live[column]:
                 status.fail_one(column, cause)
-        self._issued = np.array(values, dtype=float).reshape(len(values), self.parts.runs)
-        command = self._command.copy()
-        command[self._rows] = self._issued[: len(self._rows)]
+        if not self._drives_all:
+            command = self._command.copy()
+            command[self._rows] = self._issued[: len(self._rows)]
         status.require_finite(command, "the command")
         self._command = (
             command if status.all_live else np.where(status.live, command, self._command)
         )
-        latency = nanoseconds(self._spec.controller.latency)
-        self._after(latency, Stage.COMMAND, partial(self._issue, self._command))
+        self._after(self._command_delay, Stage.COMMAND, self._issue, self._command)
+
+    def _checked(self, table: Any) -> Array:
+        """Return what the controller issued, as a new array."""
+        shape = self._issued.shape
+        if type(table) is Rows and table.names == self._issues and table.array.shape == shape:
+            return table.array.copy()
+        label = type(self.parts.controller).__name__
+        values = [
+            check_shape(v, shape[1:], label, "command") for v in issued(table, self._issues, label)
+        ]
+        return np.array(values, dtype=float).reshape(shape)
 
     def _issue(self, command: Array) -> None:
         self._feed.close_step(self._clock.now)
         self._feed.command = command
         for delay, rows in self._delays.items():
-            self._after(delay, Stage.ACTUATOR, partial(self._world.set_demand, rows, command))
+            self._after(delay, Stage.ACTUATOR, self._world.set_demand, rows, command)
 
     def _show(self, record: Callable[[Frame], None]) -> None:
         feed, status = self._feed, self._status
@@ -180,36 +190,43 @@ class Loop:
             if (met := holds()).any():
                 status.fail(met, f"{self._spec.abort[name].signal} passed its limit")
         status.component = "metrics"
-        record(Frame(status.time, self.estimate, feed.updates, feed.alarms, self.getters, feed.fed))
+        record(Frame(status.time, self.estimate, feed.updates, feed.alarms, feed.fed, self.signals))
         feed.updates, feed.alarms, feed.fed = [], [], []
         self._over = not status.any_live
 
     def _name_signals(self) -> None:
-        parts, world = self.parts, self._world
+        parts, world, add = self.parts, self._world, self.signals.add
 
-        def add(prefix: str, variables: Sequence[Variable], get: Callable[..., Any]) -> None:
-            for row, each in enumerate(variables):
-                self.signals[prefix + each.name] = replace(each, name=prefix + each.name)
-                self.getters[prefix + each.name] = partial(get, row, each.name)
+        def true(variables: Sequence[Variable]) -> list[Variable]:
+            return [parts.true_signals[each.name] for each in variables]
 
-        add("", list(parts.true_signals.values()), lambda _, name: world.truth[name])
-        add("estimate.", self._estimated(), lambda _, name: self.estimate[name])
-        add("command.", parts.commands, lambda row, _: self._command[row])
-        flags = [Variable(each.name) for each in parts.commands]
-        add("saturated.", flags, lambda row, _: world.saturated(row))
-        add("controller.", self._reports, lambda row, _: self._issued[len(self._rows) + row])
+        def computed(prefix: str, variables: Sequence[Variable], source: Callable[[], Any]) -> None:
+            for each in variables:  # one by one, since some are costly and seldom wanted
+                add(prefix, [each], partial(lambda names: stacked(source(), names), (each.name,)))
+
+        add("", true(world.plant.states), lambda: world.state)
+        computed("", true((*world.plant.outputs, *world.plant.parameters)), lambda: world.truth)
+        add("", true(parts.commands), lambda: world.position)
+        estimated, names = self._estimated(), self.estimate.names
+        add("estimate.", estimated[: len(names)], lambda: self.estimate.vector(names))
+        computed("estimate.", estimated[len(names) :], lambda: self.estimate)
+        add("command.", parts.commands, lambda: self._command)
+        add("saturated.", [Variable(each.name) for each in parts.commands], world.saturated)
+        add("controller.", self._reports, lambda: self._issued[len(self._rows) :])
         if parts.reference is not None:
-            add("reference.", parts.reference.variables, lambda _, name: self._reference[name])
+            add("reference.", parts.reference.variables, lambda: self._reference.array)
         for name, each in parts.instruments.items():
-            channels = each.sensor.channels
-            add(f"{name}.", channels, lambda row, _, each=each: each.values[row])
-            add(f"ideal.{name}.", channels, lambda row, _, each=each: each.ideal[row])
-            add(f"bias.{name}.", channels, lambda row, _, each=each: each.bias[row])
-        flags = [Variable(name) for name in parts.faults]
-        add("fault.", flags, lambda _, name: parts.faults[name].active * 1.0)
+            for prefix, field in (("", "values"), ("ideal.", "ideal"), ("bias.", "bias")):
+                add(f"{prefix}{name}.", each.sensor.channels, partial(getattr, each, field))
+        faults = parts.faults.values()
+        add(
+            "fault.",
+            list(map(Variable, parts.faults)),
+            lambda: np.array([f.active for f in faults], float),
+        )
         if world.plant.envelope:
-            add("", [Variable("outside_envelope")], lambda *_: world.outside_envelope())
-        add("", [Variable("dropped_readings")], lambda *_: self._feed.dropped)
+            add("", [Variable("outside_envelope")], lambda: world.outside_envelope()[None])
+        add("", [Variable("dropped_readings")], lambda: self._feed.dropped[None])
 
     def _estimated(self) -> list[Variable]:
         """Return what the estimate offers, and refuse a controller that needs more."""

@@ -1,5 +1,6 @@
 """Which runs of a batch are still flying, and why the others failed."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -42,7 +43,7 @@ class Status:
         self.fail(np.arange(len(self.live)) == column, cause)
 
     def require_finite(self, values: Array, what: str) -> None:
-        if not np.isfinite(values.sum()):
+        if not math.isfinite(np.vdot(values, values)):
             finite = np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0)
             self.fail(~np.asarray(finite), f"diverged: {what} is not finite")
 

@@ -9,6 +9,7 @@ import numpy as np
 from simcore.arrays import Array, Signals
 from simcore.contracts.plant import Conditions, Plant, PlantSignals, as_stack
 from simcore.contracts.roles import Actuator
+from simcore.contracts.signals import Rows
 from simcore.contracts.variable import column, find, names_of
 from simcore.errors import check_shape
 from simcore.faults.schedule import ScheduledFault, act, draw
@@ -34,7 +35,6 @@ class World:
         self.plant, self.actuators, self._status = plant, actuators, status
         self._random, self._runs = random, len(random)
         self.faults: dict[str, list[ScheduledFault]] = defaultdict(list)
-        self.fault_onsets: Mapping[str, Array] = {}
         self._now = self._disturbed_at = 0
         self._noise: tuple[Array | None, Array] = (None, np.zeros(0))
         self._names = names_of(each.variable for each in actuators)
@@ -45,7 +45,8 @@ class World:
         self._rate_limit = self._nominal_rate = self._full([each.rate_limit for each in actuators])
         self.demand = self.position = self._full([each.variable.value for each in actuators])
         self._command = self.demand
-        self._never = np.zeros(self._runs)
+        self._never = np.zeros_like(self.demand)
+        self._ends = type(plant).terminal is not Plant.terminal
 
         drawn = {}
         targets = [
@@ -72,7 +73,7 @@ class World:
     @property
     def truth(self) -> Signals:
         if self._truth is None:
-            positions = dict(zip(self._names, self.position, strict=True))
+            positions = Rows(self._names, self.position)
             self._truth = PlantSignals(self.plant, self.state, self._at(self._now), positions)
         return self._truth
 
@@ -94,7 +95,7 @@ class World:
             self.plant.step(self.state, at, interval), self.state.shape, self.plant, "step"
         )
         live, all_live = self._status.live, self._status.all_live
-        level = self.plant.terminal(moved, at.moved_to(now / SECOND))
+        level = self.plant.terminal(moved, at.moved_to(now / SECOND)) if self._ends else None
         if level is not None and (landed := live & (level < 0.0)).any():
             moved = np.where(landed, self._crossing(at, interval, moved), moved)
             self._status.end(landed)
@@ -135,12 +136,12 @@ class World:
         self.demand = command
         self._settle()
 
-    def saturated(self, row: int) -> Array:
-        """Return 1 in the runs where a limit of this actuator binds, else 0."""
+    def saturated(self) -> Array:
+        """Return 1 where a limit of an actuator binds, else 0."""
         if not (self._limited or self._moving):
             return self._never
-        limits = self._command[row], self._rate_limit[row]
-        return self.actuators[row].saturated(self.position[row], *limits) * 1.0
+        each = zip(self.actuators, self.position, self._command, self._rate_limit, strict=True)
+        return np.array([actuator.saturated(*values) for actuator, *values in each], dtype=float)
 
     def outside_envelope(self) -> Array:
         """Return 1 in the runs where the plant is beyond what its description covers, else 0."""

@@ -1,17 +1,17 @@
 """How small an estimation error could be."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimator import Step
-from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.metric import Frame, Metric, Trace
 from simcore.contracts.variable import find
 from simcore.errors import InputError
 from simcore.modelling.model import Model
-from simcore.numerics.kalman import correct, joseph
-from simcore.numerics.matrices import diagonal, multiply, multiply_transposed, sandwich
+from simcore.numerics.kalman import linear_update
+from simcore.numerics.matrices import diagonal, sandwich
 
 
 class CramerRaoBound(Metric):
@@ -26,20 +26,20 @@ class CramerRaoBound(Metric):
     worse = "either"
     from_start = True
 
-    def __init__(self, model: Model, of: Sequence[str] = ()) -> None:
+    def __init__(self, model: Model, trace: Trace, of: Sequence[str] = ()) -> None:
         variables = [
             find(name, model.states, "state of the model") for name in of or model.names[:1]
         ]
         if len({each.unit for each in variables}) > 1:
             raise InputError("`of` must name states of one unit")
         self.unit, self._rows = variables[0].unit, [model.states.index(each) for each in variables]
-        self._model = model
+        self._model, self._trace = model, trace
         self._truth, self._covariance = model.prior()
         self._total, self._count = np.zeros(model.runs), np.zeros(model.runs)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         model, before, covariance = self._model, self._truth, self._covariance
-        truth = self._truth = frame.true_state(model.states)
+        truth = self._truth = frame.true_state(model).copy()
         for item in frame.fed:
             if isinstance(item, Step):
                 slope, noise = (
@@ -49,17 +49,12 @@ class CramerRaoBound(Metric):
                 covariance = sandwich(slope, covariance, plus=noise)
                 continue
             slope, noise = model.measurement_jacobian(truth, item), model.measurement_noise(item)
-            cross = multiply(slope, covariance)
-            spread = multiply_transposed(cross, slope, plus=noise, symmetric=True)
-            gain = correct(np.zeros(item.values.shape), spread, cross, item.present)[1]
-            covariance = joseph(covariance, gain, slope, cross, noise)
+            covariance = linear_update(covariance, slope, noise, item.values, item.values)[1]
         self._covariance = covariance
         self._total += np.where(counted, diagonal(covariance)[self._rows].sum(axis=0), 0.0)
         self._count += counted
+        for name, variance in zip(model.names, diagonal(covariance), strict=True):
+            self._trace(f"bound.{name}", [frame.time], np.sqrt(np.abs(variance)))
 
     def result(self) -> Array:
         return np.sqrt(self._total / self._count)
-
-    def traces(self) -> Mapping[str, Array]:
-        sigmas = np.sqrt(np.abs(diagonal(self._covariance)))
-        return {f"bound.{name}": row for name, row in zip(self._model.names, sigmas, strict=True)}

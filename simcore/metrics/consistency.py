@@ -1,34 +1,37 @@
 """Whether an estimator's errors are as large as it says they are."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from simcore.arrays import Array, Mask
-from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.metric import Frame, Metric, Trace
+from simcore.contracts.signals import Names, rows_of
 from simcore.contracts.variable import Variable, find
+from simcore.metrics.backlog import Backlog, counted_sum
 from simcore.modelling.model import Model
-from simcore.numerics.matrices import cholesky, diagonal, solve_lower
+from simcore.numerics.matrices import normalised_square
 
 
 class _NormalisedSquare(Metric):
     worse = "further from 1"
-    _trace = ""
+    _name = ""
 
-    def __init__(self, runs: int) -> None:
-        self._total, self._degrees = np.zeros(runs), np.zeros(runs)
-        self._latest = self._nothing = np.full(runs, np.nan)
+    def __init__(self, runs: int, trace: Trace) -> None:
+        self._total, self._degrees, self._trace = np.zeros(runs), np.zeros(runs), trace
+        self._backlogs: dict[str, Backlog] = defaultdict(lambda: Backlog(runs, self._score))
 
-    def _add(self, squared: Array, degrees: Array, counted: Mask) -> None:
-        np.add(self._total, squared, out=self._total, where=counted)
-        np.add(self._degrees, degrees, out=self._degrees, where=counted)
-        self._latest = squared / degrees
+    def _score(self, times: Sequence[float], counted: Mask, *arrays: Array) -> None:
+        squared, degrees = normalised_square(*arrays)
+        self._total += counted_sum(squared, counted)
+        self._degrees += counted_sum(degrees, counted)
+        self._trace(self._name, times, squared / degrees)
 
     def result(self) -> Array:
+        for each in self._backlogs.values():
+            each.flush()
         return self._total / self._degrees
-
-    def traces(self) -> Mapping[str, Array]:
-        return {self._trace: self._latest}
 
 
 class Nees(_NormalisedSquare):
@@ -37,43 +40,49 @@ class Nees(_NormalisedSquare):
     By default these are all states of the model's dynamics that the truth has too.
     """
 
-    _trace = "nees"
+    _name = "nees"
 
     def __init__(
-        self, model: Model, signals: Mapping[str, Variable], of: Sequence[str] | None = None
+        self,
+        model: Model,
+        signals: Mapping[str, Variable],
+        trace: Trace,
+        of: Sequence[str] | None = None,
     ) -> None:
-        super().__init__(model.runs)
+        super().__init__(model.runs, trace)
         for name in of or ():
             find(name, model.states, "state of the model")
             find(name, signals.values(), "true signal")
-        self._of = of or [each.name for each in model.dynamics.states if each.name in signals]
-        self._model = model
+        self._of: Names = tuple(of or (v.name for v in model.dynamics.states if v.name in signals))
+        self._model, self._rows = model, rows_of(model.names, self._of)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         estimate, model = frame.estimate, self._model
-        if estimate.covariance is None or not set(self._of) <= set(estimate.names) or not self._of:
+        rows, covariance = rows_of(estimate.names, self._of), estimate.covariance
+        if covariance is None or rows is None or not self._of:
             return
-        error = model.subtract(frame.true_state(model.states), estimate.state(model.states))
-        covariance = estimate.covariance
-        if not tuple(self._of) == estimate.names == model.names:
-            rows = [estimate.names.index(name) for name in self._of]
-            error = error[[model.names.index(name) for name in self._of]]
-            covariance = covariance[np.ix_(rows, rows)]
-        factor = cholesky(covariance)
-        squared = np.square(solve_lower(factor, error[:, None])[:, 0]).sum(axis=0)
-        self._add(squared, (diagonal(factor) != 0.0).sum(axis=0), counted)
+        mean = estimate.mean if estimate.names == model.names else estimate.state(model.states)
+        if self._of != estimate.names:
+            covariance = covariance[rows][:, rows]
+        self._backlogs[""].add(frame.time, counted, frame.true_state(model), mean, covariance)
         self.freedom = len(self._of)
+
+    def _score(self, times: Sequence[float], counted: Mask, *arrays: Array) -> None:
+        truth, mean, covariance = arrays
+        super()._score(times, counted, self._model.subtract(truth, mean)[self._rows], covariance)
 
 
 class Nis(_NormalisedSquare):
     """The mean of y' S^-1 y over all readings that passed the gate, per channel present."""
 
-    _trace = "nis"
+    _name = "nis"
 
     def observe(self, frame: Frame, counted: Mask) -> None:
-        self._latest = self._nothing
-        for _, innovation in frame.updates:
+        for reading, innovation in frame.updates:
             if innovation is not None:
+                values, covariance = innovation.values, innovation.covariance
+                if covariance.shape[2] < len(counted):
+                    covariance = np.repeat(covariance, len(counted), axis=2)
                 used = counted if innovation.rejected is None else counted & ~innovation.rejected
-                self._add(innovation.squared, innovation.freedom * 1.0, used)
-                self.freedom = min(self.freedom or np.inf, len(innovation.values))
+                self._backlogs[reading.sensor].add(frame.time, used, values, covariance)
+                self.freedom = min(self.freedom or np.inf, len(values))

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from simcore.arrays import Array, Mask
-from simcore.contracts.metric import Frame, Metric
+from simcore.contracts.metric import Frame, Metric, Trace
 from simcore.contracts.variable import Variable, find
 from simcore.modelling.model import Model
 from simcore.numerics.differences import jacobian
@@ -28,6 +28,7 @@ class Ellipse(Metric):
         self,
         model: Model,
         signals: Mapping[str, Variable],
+        trace: Trace,
         of: tuple[str, str],
         value: Literal["covers", "major", "minor"] = "covers",
         probability: Annotated[float, Field(gt=0, lt=1)] = 0.95,
@@ -40,7 +41,7 @@ class Ellipse(Metric):
             self.unit, self.worse, self.share = "", "either", True
         self._model, self._of, self._value, self._every = model, of, value, every
         self._reach, self._due = math.sqrt(-2.0 * math.log1p(-probability)), -math.inf
-        self._latest = np.full((5, model.runs), np.nan)
+        self._latest, self._trace = np.full((5, model.runs), np.nan), trace
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         model, estimate = self._model, frame.estimate
@@ -62,6 +63,8 @@ class Ellipse(Metric):
         angle = 0.5 * np.arctan2(spread[0, 1], half)
         latest = [*(point(mean) - [frame[name] for name in self._of]), *axes, angle]
         self._latest = np.where(counted, latest, self._latest)
+        for name, row in zip((*self._of, "major", "minor", "angle"), self._latest, strict=True):
+            self._trace(f"ellipse.{name}", [frame.time], row)
 
     def result(self) -> Array:
         x, y, major, minor, angle = self._latest
@@ -70,7 +73,3 @@ class Ellipse(Metric):
         miss = (x + 1j * y) * np.exp(-1j * angle)
         inside = np.hypot(miss.real / major, miss.imag / minor) <= 1.0
         return np.where(np.isnan(major), np.nan, inside)
-
-    def traces(self) -> Mapping[str, Array]:
-        parts = (*self._of, "major", "minor", "angle")
-        return {f"ellipse.{name}": row for name, row in zip(parts, self._latest, strict=True)}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.contracts.metric import Frame, Metric, Worse
+from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.contracts.variable import find
 from simcore.kernel.loop import Loop
 from simcore.options.checking import KeyedError, at_key, check
@@ -35,7 +35,7 @@ class _Entry:
 
 
 class Scorecard:
-    def __init__(self, loop: Loop) -> None:
+    def __init__(self, loop: Loop, trace: Trace = lambda *_: None) -> None:
         parts, spec = loop.parts, loop.parts.specification
         self._status = parts.status
         self._entries: dict[str, _Entry] = {}
@@ -50,7 +50,8 @@ class Scorecard:
                 metric = parts.builder.component(
                     "metrics",
                     table,
-                    signals=loop.signals,
+                    signals=loop.signals.variables,
+                    trace=trace,
                     runs=parts.runs,
                     model=parts.model,
                     period=float(parts.period),
@@ -65,9 +66,6 @@ class Scorecard:
                 entry.metric.observe(frame, self._status.live)
             elif entry.metric.from_start:
                 entry.metric.observe(frame, np.zeros_like(self._status.live))
-
-    def traces(self) -> dict[str, Array]:
-        return {k: v for each in self._entries.values() for k, v in each.metric.traces().items()}
 
     def results(self) -> dict[str, Array]:
         """Return each metric's value per run. A failed run has none."""

@@ -8,6 +8,7 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.metric import Frame, Metric
 from simcore.contracts.variable import Variable, angle_rows, find
 from simcore.errors import InputError
+from simcore.metrics.backlog import Backlog, counted_sum
 from simcore.numerics.angles import wrap_rows
 
 
@@ -28,23 +29,34 @@ class _OfSignals(Metric):
             found = ", ".join(f"{each.name} ({each.unit or 'no unit'})" for each in variables)
             raise InputError(f"expected signals of one unit, found {found}")
         self.unit = variables[0].unit
-        self._of, self._against = of, against
+        self._of, self._against = tuple(of), tuple(against)
         self._angles = angle_rows(variables[: len(of)]) if against else ()
         self._total, self._count = np.zeros(runs), np.zeros(runs)
+        self._backlog = Backlog(runs, self._score)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
-        getters = frame.getters
-        values = np.array([getters[name]() for name in self._of])
+        vector = frame.signals.vector
         if self._against:
-            values -= np.array([getters[name]() for name in self._against])
-        np.copyto(self._total, self._fold(wrap_rows(values, self._angles)), where=counted)
-        self._count += counted
-
-    def _fold(self, values: Array) -> Array:
-        raise NotImplementedError
+            self._backlog.add(frame.time, counted, vector(self._of), vector(self._against))
+        else:
+            self._backlog.add(frame.time, counted, vector(self._of))
 
     def result(self) -> Array:
-        return np.where(self._count > 0, self._total, np.nan)
+        self._backlog.flush()
+        return np.where(self._count > 0, self._finished(), np.nan)
+
+    def _score(self, _: object, counted: Mask, values: Array, against: Array | None = None) -> None:
+        if against is not None:
+            values = wrap_rows(values - against, self._angles)
+        self._total = self._fold(values, counted)
+        self._count += counted.sum(axis=0)
+
+    def _fold(self, values: Array, counted: Mask) -> Array:
+        """Return the total with some more instants in it."""
+        raise NotImplementedError
+
+    def _finished(self) -> Array:
+        return self._total
 
 
 def _squared_length(values: Array) -> Array:
@@ -54,25 +66,28 @@ def _squared_length(values: Array) -> Array:
 class RootMeanSquare(_OfSignals):
     """The root mean square of the length of `of` minus `against`."""
 
-    def _fold(self, values: Array) -> Array:
-        return self._total + _squared_length(values)
+    def _fold(self, values: Array, counted: Mask) -> Array:
+        return self._total + counted_sum(_squared_length(values), counted)
 
-    def result(self) -> Array:
+    def _finished(self) -> Array:
         return np.sqrt(self._total / self._count)
 
 
 class Peak(_OfSignals):
     """The greatest length of `of` minus `against`."""
 
-    def _fold(self, values: Array) -> Array:
-        return np.maximum(self._total, np.sqrt(_squared_length(values)))
+    def _fold(self, values: Array, counted: Mask) -> Array:
+        squares = np.where(counted, _squared_length(values).reshape(counted.shape), 0.0)
+        return np.maximum(self._total, np.sqrt(squares.max(axis=0)))  # type: ignore[no-any-return]
 
 
 class Final(_OfSignals):
     """The last length of `of` minus `against`."""
 
-    def _fold(self, values: Array) -> Array:
-        return np.sqrt(_squared_length(values))
+    def _fold(self, values: Array, counted: Mask) -> Array:
+        last = counted & (counted.cumsum(axis=0) == counted.sum(axis=0))
+        length = np.sqrt(counted_sum(_squared_length(values), last))
+        return np.where(last.any(axis=0), length, self._total)
 
 
 class Mean(_OfSignals):
@@ -80,10 +95,10 @@ class Mean(_OfSignals):
 
     worse = "either"
 
-    def _fold(self, values: Array) -> Array:
-        return self._total + values.mean(axis=0)  # type: ignore[no-any-return]
+    def _fold(self, values: Array, counted: Mask) -> Array:
+        return self._total + counted_sum(values.mean(axis=0), counted)
 
-    def result(self) -> Array:
+    def _finished(self) -> Array:
         return self._total / self._count
 
 
@@ -95,11 +110,13 @@ class TimeActive(Metric):
     def __init__(
         self, signals: Mapping[str, Variable], runs: int, period: float, of: Sequence[str]
     ) -> None:
-        self._of = [find(name, signals.values()).name for name in of]
+        self._of = tuple(find(name, signals.values()).name for name in of)
         self._period, self._count = period, np.zeros(runs)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
-        self._count += counted & np.array([frame[name] for name in self._of]).any(axis=0)
+        values = frame.signals.vector(self._of)
+        if np.vdot(values, values):
+            self._count += counted & values.any(axis=0)
 
     def result(self) -> Array:
         return self._count * self._period

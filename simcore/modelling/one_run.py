@@ -6,9 +6,12 @@ import numpy as np
 
 from simcore.arrays import Array
 from simcore.contracts.estimator import Reading, Step
-from simcore.contracts.variable import names_of
+from simcore.contracts.plant import Plant
+from simcore.contracts.variable import angle_rows, names_of
 from simcore.errors import InputError
+from simcore.modelling.foresight import Foresight
 from simcore.modelling.model import Model
+from simcore.numerics.angles import wrap
 
 
 class OneRunModel:
@@ -17,9 +20,15 @@ class OneRunModel:
     Measurement functions return only the channels that are present in the reading.
     """
 
-    def __init__(self, model: Model, run: int, prior: tuple[Array, Array] | None = None) -> None:
+    def __init__(self, model: Model, run: int, foresight: Foresight | None = None) -> None:
         self._model, self._run = model, run
-        self._prior = prior
+        foresight = foresight or Foresight(model)
+        self._foreseen, self._prior = foresight.answer, foresight.prior
+        self._angles = {name: angle_rows(each) for name, each in model.sensors.items()}
+        own = type(model.dynamics)
+        self._flat = (own.add, own.subtract) == (Plant.add, Plant.subtract) and not angle_rows(
+            model.states
+        )
         self._channels = {name: names_of(each) for name, each in model.sensors.items()}
         self.name, self.names, self.states = model.name, model.names, model.states
         self.unknowns, self.commands, self.known = model.unknowns, model.commands, model.known
@@ -33,34 +42,43 @@ class OneRunModel:
 
     def prior(self) -> tuple[Array, Array]:
         """Return the initial mean (states,) and covariance (states, states)."""
-        mean, covariance = self._prior or self._model.prior()
+        mean, covariance = self._prior
         return mean[:, self._run].copy(), covariance[:, :, self._run].copy()
 
     def transition(self, state: Array, step: Step) -> Array:
         """Return the state at the end of `step`."""
-        return _like(self._model.transition(self._columns(state), _widen_step(step)), state)
+        moved: Array | None = self._foreseen("transition", self._run, state, step)
+        if moved is None:
+            return _like(self._model.transition(self._columns(state), _widen_step(step)), state)
+        return moved
 
     def transition_jacobian(self, state: Array, step: Step) -> Array:
-        matrix = self._model.transition_jacobian(self._columns(state), _widen_step(step))
-        return matrix[:, :, 0].copy()
+        return self._matrix("transition_jacobian", state, step)
 
     def process_noise(self, state: Array, step: Step) -> Array:
         """Return the covariance that `step` adds."""
-        return self._model.process_noise(self._columns(state), _widen_step(step))[:, :, 0].copy()
+        return self._matrix("process_noise", state, step)
 
     def measure(self, state: Array, reading: Reading) -> Array:
         """Return what the reading's sensor would show without errors."""
-        values = self._model.measure(self._columns(state), _widen_reading(reading))
-        return _like(values[self._rows(reading)], state)
+        values: Array | None = self._foreseen("measure", self._run, state, reading)
+        if values is None:
+            values = _like(
+                self._model.measure(self._columns(state), _widen_reading(reading)), state
+            )
+        return self._present(values, reading)
 
     def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
-        matrix = self._model.measurement_jacobian(self._columns(state), _widen_reading(reading))
-        return matrix[self._rows(reading), :, 0].copy()
+        return self._present(self._matrix("measurement_jacobian", state, reading), reading)
 
     def measurement_noise(self, reading: Reading) -> Array:
         """Return the covariance of the reading's errors."""
-        rows = self._rows(reading)
-        return self._model.measurement_noise(_widen_reading(reading))[rows][:, rows, 0].copy()
+        noise: Array | None = self._foreseen("measurement_noise", self._run, None, reading)
+        if noise is None:
+            noise = self._model.measurement_noise(_widen_reading(reading))[:, :, 0].copy()
+        if len(noise) == len(reading.channels):
+            return noise
+        return self._present(self._present(noise, reading).T, reading)
 
     def residual(self, reading: Reading, predicted: Array) -> Array:
         """Return the reading minus a prediction of it, with angles wrapped."""
@@ -68,22 +86,31 @@ class OneRunModel:
 
     def difference(self, reading: Reading, values: Array, origin: Array) -> Array:
         """Return `values` minus `origin` for the reading's sensor, with angles wrapped."""
-        change = (values.T - origin.T).T
-        rows = self._rows(reading)
-        full = np.zeros((len(self._channels[reading.sensor]), *change.shape[1:]))
-        full[rows] = change
-        return self._model.difference(reading, full, np.zeros(()))[rows]
+        change: Array = values - origin if values.ndim == origin.ndim else (values.T - origin.T).T
+        channels, angles = self._channels[reading.sensor], self._angles[reading.sensor]
+        if len(reading.channels) < len(channels):
+            angles = tuple(i for i, n in enumerate(reading.channels) if channels.index(n) in angles)
+        for row in angles:
+            if change.ndim > 1 or abs(change[row]) > np.pi:
+                change[row] = wrap(change[row])
+        return change
 
     def add(self, state: Array, change: Array) -> Array:
         """Return `state` moved by `change`, respecting angles and attitudes."""
+        if self._flat and state.shape == change.shape == (len(self.names),):
+            return state + change
         return _like(self._model.add(*self._pair(state, change)), state, change)
 
     def subtract(self, state: Array, origin: Array) -> Array:
         """Return the change that leads from `origin` to `state`."""
+        if self._flat and state.shape == origin.shape == (len(self.names),):
+            return state - origin
         return _like(self._model.subtract(*self._pair(state, origin)), state, origin)
 
     def constrain(self, state: Array) -> Array:
         """Return `state` with the unknown parameters clipped to their bounds."""
+        if not self.unknowns:
+            return state
         return _like(self._model.constrain(self._columns(state)), state)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
@@ -103,11 +130,17 @@ class OneRunModel:
             first, second = (each.copy() for each in np.broadcast_arrays(first, second))
         return first, second
 
-    def _rows(self, reading: Reading) -> slice | list[int]:
-        channels = self._channels[reading.sensor]
-        if len(reading.channels) == len(channels):
-            return slice(None)
-        return [channels.index(name) for name in reading.channels]
+    def _matrix(self, method: str, state: Array, moment: Step | Reading) -> Array:
+        matrix: Array | None = self._foreseen(method, self._run, state, moment)
+        if matrix is None:
+            wide = _widen_step(moment) if isinstance(moment, Step) else _widen_reading(moment)
+            matrix = np.array(getattr(self._model, method)(self._columns(state), wide)[:, :, 0])
+        return matrix
+
+    def _present(self, rows: Array, reading: Reading) -> Array:
+        if len(reading.channels) == len(rows):
+            return rows
+        return rows[[self._channels[reading.sensor].index(name) for name in reading.channels]]
 
 
 def _like(result: Array, first: Array, second: Array | None = None) -> Array:

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.plant import Conditions, Plant, PlantSignals, as_stack
 from simcore.contracts.roles import Actuator
 from simcore.contracts.sensor import Sensor
+from simcore.contracts.signals import Rows, rows_of
 from simcore.contracts.variable import Variable, angle_rows, column, names_of
 from simcore.errors import check_shape
 from simcore.modelling.model import Model
@@ -91,6 +92,7 @@ class PlantModel(Model):
         }
         self._nominal: dict[int, Conditions] = {}
         self._analytic = {key: self._analytic_columns(each.sensor) for key, each in sensors.items()}
+        self._of_states = {k: set(v.sensor.needs) <= set(self.names) for k, v in sensors.items()}
         self._mean = np.repeat(column(each.value for each in self.states), runs, axis=1)
         if scatter is not None:
             errors = [each.sigma * scatter.child(each.name).normal() for each in self.states]
@@ -142,21 +144,21 @@ class PlantModel(Model):
 
     def measure(self, state: Array, reading: Reading) -> Array:
         sensor = self.sensor_models[reading.sensor].sensor
-        values = sensor.measure(self.signals(state, reading))
+        values = sensor.measure(self._seen(state, reading))
         return check_shape(values, (len(sensor.channels), state.shape[1]), sensor, "measure")
 
     def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
         sensor = self.sensor_models[reading.sensor].sensor
         columns = self._analytic[reading.sensor]
-        given = None if columns is None else sensor.jacobian(self.signals(state, reading))
+        given = None if columns is None else sensor.jacobian(self._seen(state, reading))
         if columns is None or given is None:
             return super().measurement_jacobian(state, reading)
         given = as_stack(
             given, len(sensor.channels), len(sensor.needs), state.shape[1], sensor, "jacobian"
         )
         sensitivity = np.zeros((len(given), len(state), given.shape[2]))
-        for need, row in columns:
-            sensitivity[:, row] = given[:, need]
+        needs, rows = columns
+        sensitivity[:, rows] = given[:, needs]
         return sensitivity
 
     def measurement_noise(self, reading: Reading) -> Array:
@@ -235,6 +237,12 @@ class PlantModel(Model):
             changed._mean[self.names.index(name)] = value
         return changed
 
+    def _seen(self, state: Array, reading: Reading) -> Signals:
+        """Return what the sensor needs, which is often no more than the states."""
+        if self._of_states[reading.sensor]:
+            return Rows(self.names, state)
+        return self.signals(state, reading)
+
     def _advance(self, state: Array, at: Conditions, interval: float) -> Array:
         moved = self.dynamics.step(state, at, interval)
         return check_shape(moved, state.shape, self.dynamics, "step")
@@ -242,20 +250,19 @@ class PlantModel(Model):
     def _square(self, matrix: Array, state: Array, method: str) -> Array:
         return as_stack(matrix, self._size, self._size, state.shape[1], self.dynamics, method)
 
-    def _analytic_columns(self, sensor: Sensor) -> list[tuple[int, int]] | None:
+    def _analytic_columns(self, sensor: Sensor) -> tuple[Any, Any] | None:
         """Pair the sensor's needs with states, if its own Jacobian is the whole chain rule."""
         if any(need in names_of(self.dynamics.outputs) for need in sensor.needs):
             return None
-        columns = [
-            (index, self.names.index(need))
-            for index, need in enumerate(sensor.needs)
-            if need in self.names
-        ]
+        states = tuple(dict.fromkeys(need for need in sensor.needs if need in self.names))
+        if len(set(sensor.needs)) < len(sensor.needs):
+            return None
+        rows = rows_of(self.names, states)
         if type(self.dynamics).add is not Plant.add:
             # Under a composition of its own, a needed state must still move one for one.
             size = len(self.states)
             start = tile(column(each.value for each in self.states) + 0.1, size)
             moved = (self.add(start, 1e-6 * np.eye(size)) - start) / 1e-6
-            if any(not np.allclose(moved[row], np.eye(size)[row], atol=1e-3) for _, row in columns):
+            if not np.allclose(moved[rows], np.eye(size)[rows], atol=1e-3):
                 return None
-        return columns
+        return rows_of(tuple(sensor.needs), states), rows

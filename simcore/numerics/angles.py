@@ -6,6 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from simcore.arrays import Array
+from simcore.numerics.compiled import kernel
+
+_TURN = math.tau
 
 
 def wrap(angle: Array) -> Array:
@@ -17,5 +20,14 @@ def wrap(angle: Array) -> Array:
 def wrap_rows(values: Array, rows: Sequence[int]) -> Array:
     """Wrap the given rows of `values` in place, and return it."""
     for row in rows:
-        values[row] = wrap(values[row])
+        if values.ndim == 2 and values.flags.carray:
+            _wrap_row(values, row)
+        else:
+            values[row] = wrap(values[row])
     return values
+
+
+@kernel
+def _wrap_row(values: Array, row: int) -> None:
+    for r in range(values.shape[1]):
+        values[row, r] -= _TURN * np.rint(values[row, r] * (1.0 / _TURN))

@@ -6,14 +6,46 @@ import numpy as np
 
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Innovation
+from simcore.numerics.compiled import kernel
 from simcore.numerics.matrices import (
+    accumulate,
     apply,
     cholesky,
+    dense,
+    factorise,
     multiply,
     multiply_transposed,
     solve_factored,
+    substitute,
     transpose,
+    without_missing,
 )
+
+_RUNS_IN_CACHE = 128
+
+
+def linear_update(
+    covariance: Array,
+    sensitivity: Array,
+    noise: Array,
+    residual: Array,
+    values: Array,
+    gate: float | None = None,
+) -> tuple[Array, Array, Innovation]:
+    """Return the correction K y, the covariance after it, and the innovation.
+
+    It is `correct` and `joseph` in one compiled call. Channels whose `values` are NaN are missing.
+    """
+    (size, _, runs), channels = covariance.shape, len(values)
+    change, after = np.empty((size, runs)), np.empty(covariance.shape)
+    spread, factor = np.empty((channels, channels, runs)), np.empty((channels, channels, runs))
+    given = dense(covariance), dense(sensitivity), dense(noise), dense(residual), dense(values)
+    _update(*given, change, after, spread, factor)
+    innovation = Innovation(residual, spread, None, factor)
+    if gate is not None:
+        rejected = innovation.rejected = outside_gate(innovation, gate)
+        change, after = np.where(rejected, 0.0, change), np.where(rejected, covariance, after)
+    return change, after, innovation
 
 
 def correct(
@@ -57,3 +89,63 @@ def _quantiles(probability: float, most: int) -> Array:
     from scipy.special import chdtri
 
     return np.array([np.inf, *chdtri(np.arange(1, most + 1), 1.0 - probability)])
+
+
+@kernel
+def _update(
+    covariance: Array,
+    sensitivity: Array,
+    noise: Array,
+    residual: Array,
+    values: Array,
+    change: Array,
+    after: Array,
+    spread: Array,
+    factor: Array,
+) -> None:
+    channels, size, runs = len(values), len(covariance), covariance.shape[2]
+    # Plain constants would have each kernel compiled once more for their literal types.
+    yes, no, nothing = runs > 0, runs < 0, np.empty((0, 0, 1))
+    for first in range(0, runs, _RUNS_IN_CACHE):
+        width = min(_RUNS_IN_CACHE, runs - first)
+        p, h = _load(covariance, first, width), _load(sensitivity, first, width)
+        r, z = _load(noise, first, width), values[:, first : first + width].copy()
+        cross = accumulate(h, p, nothing, 1.0, no, no)
+        s = without_missing(accumulate(cross, h, r, 1.0, yes, yes), z)
+        root, solved, gain = factorise(s), cross.copy(), np.empty((size, channels, width))
+        substitute(root, solved, yes)
+        for i in range(size):
+            for k in range(width):
+                change[i, first + k] = 0.0
+            for j in range(channels):
+                for k in range(width):
+                    gain[i, j, k] = solved[j, i, k]
+                    term = solved[j, i, k] * residual[j, first + k]
+                    change[i, first + k] += 0.0 if np.isnan(z[j, k]) else term
+        reduced = accumulate(gain, cross, p, -1.0, no, no)
+        rest = accumulate(reduced, h, accumulate(gain, r, nothing, -1.0, no, no), 1.0, yes, no)
+        _store(accumulate(rest, gain, reduced, -1.0, yes, yes), after, first)
+        _store(s, spread, first)
+        _store(root, factor, first)
+
+
+@kernel
+def _load(source: Array, first: int, width: int) -> Array:
+    if source.shape[2] in (1, width):
+        return source
+    part = np.empty((source.shape[0], source.shape[1], width))
+    for i in range(source.shape[0]):
+        for j in range(source.shape[1]):
+            row = source[i, j, first:]
+            for r in range(width):
+                part[i, j, r] = row[r]
+    return part
+
+
+@kernel
+def _store(part: Array, target: Array, first: int) -> None:
+    for i in range(part.shape[0]):
+        for j in range(part.shape[1]):
+            row = target[i, j, first:]
+            for r in range(part.shape[2]):
+                row[r] = part[i, j, r]

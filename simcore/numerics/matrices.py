@@ -9,11 +9,14 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.numerics.compiled import kernel
 
+_FLOAT = np.dtype(np.float64)
+
 
 def dense(array: Array) -> Array:
     """Return `array` in the one memory layout that the kernels are compiled for."""
-    array = np.ascontiguousarray(array, dtype=np.float64)
-    return array if array.flags.writeable else array.copy()
+    if array.flags.carray and array.dtype is _FLOAT:
+        return array
+    return np.array(array, dtype=np.float64, order="C")
 
 
 def spread(stack: Array, runs: int) -> Array:
@@ -45,13 +48,18 @@ def multiply_transposed(
 def apply(matrix: Array, vector: Array) -> Array:
     """Return M v for vectors of shape (columns, runs)."""
     if matrix.shape[2] == 1:
-        return matrix[:, :, 0] @ vector
+        return matrix[:, :, 0].dot(vector)  # type: ignore[no-any-return]
     return multiply(matrix, vector[:, None])[:, 0]
 
 
 def sandwich(outer: Array, inner: Array, plus: Array | None = None) -> Array:
     """Return A P A' + plus for a symmetric P. The result is exactly symmetric."""
-    return multiply_transposed(outer, multiply(outer, inner), plus=plus, symmetric=True)
+    return _sandwich(dense(outer), dense(inner), NOTHING if plus is None else dense(plus), True)
+
+
+def blend(offsets: Array, covariances: Array, weights: Array) -> Array:
+    """Return the sum of w (P + d d') over the axis before the runs: a mixture's covariance."""
+    return _blend(dense(offsets), dense(covariances), dense(weights))
 
 
 def cholesky(covariance: Array) -> Array:
@@ -60,7 +68,12 @@ def cholesky(covariance: Array) -> Array:
     A direction without variance gives a zero column. A run whose matrix is indefinite by more
     than rounding gives NaN.
     """
-    return _cholesky(dense(covariance))
+    return factorise(dense(covariance))
+
+
+def normalised_square(values: Array, covariance: Array) -> Array:
+    """Return v' P^-1 v and its degrees of freedom, (2, runs). Entries that are NaN are left out."""
+    return _normalised_square(dense(values), dense(covariance))
 
 
 def solve_lower(factor: Array, right: Array) -> Array:
@@ -89,22 +102,22 @@ def _solve(factor: Array, right: Array, both: bool) -> Array:
         raise ValueError(f"cannot solve a system of shape {factor.shape} for {right.shape}")
     solution = np.empty((right.shape[0], right.shape[1], runs))
     solution[...] = right
-    _substitute(dense(spread(factor, runs)), solution, both)
+    substitute(dense(spread(factor, runs)), solution, both)
     return solution
 
 
-_NOTHING = np.zeros((0, 0, 1))
+NOTHING = np.zeros((0, 0, 1))
 
 
 def _product(
     a: Array, b: Array, plus: Array | None, scale: float, transposed: bool, symmetric: bool
 ) -> Array:
-    start = _NOTHING if plus is None else dense(plus)
-    return _accumulate(dense(a), dense(b), start, float(scale), transposed, symmetric)
+    start = NOTHING if plus is None else dense(plus)
+    return accumulate(dense(a), dense(b), start, float(scale), transposed, symmetric)
 
 
 @kernel
-def _accumulate(
+def accumulate(
     a: Array, b: Array, start: Array, scale: float, transposed: bool, symmetric: bool
 ) -> Array:
     rows, inner = a.shape[0], a.shape[1]
@@ -157,6 +170,27 @@ def _accumulate(
 
 
 @kernel
+def _sandwich(outer: Array, inner: Array, plus: Array, yes: bool) -> Array:
+    half = accumulate(outer, inner, np.empty((0, 0, 1)), 1.0, not yes, not yes)
+    return accumulate(outer, half, plus, 1.0, yes, yes)
+
+
+@kernel
+def _blend(offsets: Array, covariances: Array, weights: Array) -> Array:
+    size, count, runs = offsets.shape
+    total = np.zeros((size, size, runs))
+    for i in range(size):
+        for j in range(i + 1):
+            for k in range(count):
+                for r in range(runs):
+                    spread = covariances[i, j, k, r] + offsets[i, k, r] * offsets[j, k, r]
+                    total[i, j, r] += weights[k, r] * spread
+            for r in range(runs):
+                total[j, i, r] = total[i, j, r]
+    return total
+
+
+@kernel
 def _used_entries(stack: Array) -> Array:
     used = np.empty((stack.shape[0], stack.shape[1]))
     for i in range(stack.shape[0]):
@@ -170,7 +204,7 @@ def _used_entries(stack: Array) -> Array:
 
 
 @kernel
-def _cholesky(matrix: Array) -> Array:
+def factorise(matrix: Array) -> Array:
     size, runs = matrix.shape[0], matrix.shape[2]
     factor = np.empty((size, size, runs))
     inverse = np.empty(runs)
@@ -201,7 +235,7 @@ def _cholesky(matrix: Array) -> Array:
 
 
 @kernel
-def _substitute(factor: Array, x: Array, both: bool) -> None:
+def substitute(factor: Array, x: Array, both: bool) -> None:
     size, columns, runs = x.shape
     inverse = np.empty((size, runs))
     for i in range(size):
@@ -220,6 +254,54 @@ def _substitute(factor: Array, x: Array, both: bool) -> None:
                     x[i, c, r] -= factor[k, i, r] * x[k, c, r]
             for r in range(runs):
                 x[i, c, r] *= inverse[i, r]
+
+
+@kernel
+def _normalised_square(values: Array, covariance: Array) -> Array:
+    size, runs = values.shape
+    factor, whitened = factorise(without_missing(covariance, values)), np.empty((size, 1, runs))
+    for i in range(size):
+        for r in range(runs):
+            whitened[i, 0, r] = 0.0 if np.isnan(values[i, r]) else values[i, r]
+    substitute(factor, whitened, False)
+    totals = np.zeros((2, runs))
+    for i in range(size):
+        for r in range(runs):
+            totals[0, r] += whitened[i, 0, r] ** 2
+            totals[1, r] += factor[i, i, r] != 0.0
+    return totals
+
+
+@kernel
+def looks_sound(mean: Array, covariance: Array) -> bool:
+    """Return whether every mean is finite and no variance is negative or NaN."""
+    sound = True
+    for i in range(mean.shape[0]):
+        for r in range(mean.shape[1]):
+            sound &= abs(mean[i, r]) < np.inf
+    for i in range(covariance.shape[0]):
+        for r in range(covariance.shape[2]):
+            sound &= covariance[i, i, r] >= 0.0
+    return sound
+
+
+@kernel
+def without_missing(covariance: Array, values: Array) -> Array:
+    """Return the covariance with zeros in the rows and columns whose value is NaN."""
+    missing = False
+    for i in range(values.shape[0]):
+        for r in range(values.shape[1]):
+            missing |= np.isnan(values[i, r])
+    if not missing:
+        return covariance
+    masked = np.empty(covariance.shape)
+    for i in range(len(values)):
+        for j in range(len(values)):
+            for r in range(values.shape[1]):
+                masked[i, j, r] = (
+                    0.0 if np.isnan(values[i, r] + values[j, r]) else covariance[i, j, r]
+                )
+    return masked
 
 
 @kernel

@@ -17,6 +17,7 @@ from simcore.numerics.compiled import kernel
 
 _TAIL = 3.6541528853610088
 _LAYER_AREA = 0.00492867323399
+_DRAWN_AHEAD = 1024
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -41,6 +42,7 @@ class Random:
         base = np.uint64(int.from_bytes(digest, "little"))
         self._keys = _run_keys(base, self._indices.astype(np.uint64))
         self._counter = 0
+        self._ahead: tuple[int, bool, Array] = (0, False, np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self._keys)
@@ -66,10 +68,17 @@ class Random:
         return self._draw(shape, False)
 
     def _draw(self, shape: tuple[int, ...], normal: bool) -> Array:
-        count = math.prod(shape)
-        values = _fill(self._keys, self._counter, count, normal, _EDGES)
+        count, runs = math.prod(shape), len(self._keys)
+        first, kind, block = self._ahead
+        offset = self._counter - first
+        if kind != normal or offset + count > len(block):
+            offset, rows = 0, max(count, _DRAWN_AHEAD // runs)
+            block = _fill(self._keys, self._counter, rows, normal, _EDGES)
+            if rows > count:
+                self._ahead = (self._counter, normal, block)
         self._counter += count
-        return values.reshape((*shape, len(self._keys)))
+        values = block[offset : offset + count]
+        return values if len(shape) == 1 else values.reshape((*shape, runs))
 
 
 @kernel

@@ -31,6 +31,8 @@ def _configure(plant: Plant, table: Dynamics) -> Plant:
 def _with(
     variables: Sequence[Variable], field: str, given: Mapping[str, object], key: str
 ) -> tuple[Variable, ...]:
+    if not given:
+        return tuple(variables)
     with at_key(key):
         default = [getattr(each, field) for each in variables]
         values = per_variable(given, variables, default=default, signed=field == "value")

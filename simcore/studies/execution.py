@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -78,8 +79,7 @@ class Fleet:
         return self.result(setup, self.batch(setup, runs, keep))
 
     def result(self, setup: Setup, batch: Batch) -> Result:
-        versions = {name: version(name) for name in ("simcore", "numpy", "scipy", "numba")}
-        versions |= registry(setup.plugins).versions
+        versions = _package_versions() | registry(setup.plugins).versions
         return Result.of(setup.scenario, batch, versions, setup.arguments())
 
     def batch(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Batch:
@@ -193,6 +193,11 @@ class Fleet:
             self._stack.callback(client.close)
             self._client = client
         return self._client
+
+
+@cache
+def _package_versions() -> dict[str, str]:
+    return {name: version(name) for name in ("simcore", "numpy", "scipy", "numba")}
 
 
 def _cores() -> int:

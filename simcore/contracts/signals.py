@@ -1,0 +1,50 @@
+"""Named signals that are rows of one array, so that several can be read without copying."""
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+
+Names = tuple[str, ...]
+
+
+class Rows(Mapping[str, Array]):
+    """The rows of `array`, (signals, runs), by their `names`."""
+
+    __slots__ = ("array", "names")
+
+    def __init__(self, names: Names, array: Array) -> None:
+        self.names, self.array = names, array
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise KeyError(name)
+        return self.array[self.names.index(name)]  # type: ignore[no-any-return]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.names)
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+
+def stacked(signals: Signals, names: Names) -> Array:
+    """Return the named signals as (names, runs). It may be a view: do not write to it."""
+    if isinstance(signals, Rows) and (rows := rows_of(signals.names, names)) is not None:
+        return signals.array[rows]
+    return np.array([signals[name] for name in names], dtype=float)
+
+
+@lru_cache(maxsize=4096)
+def rows_of(names: Names, wanted: Names) -> slice | list[int] | None:
+    """Return the index of `wanted` in `names`, as a slice if it can be; None if one is absent."""
+    if not set(wanted) <= set(names):
+        return None
+    rows = [names.index(name) for name in wanted]
+    whole = range(rows[0], rows[0] + len(rows)) if rows else range(0)
+    return slice(whole.start, whole.stop) if rows == list(whole) else rows

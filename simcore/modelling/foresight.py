@@ -1,0 +1,58 @@
+"""Answering one-run estimators from the batched model.
+
+Most filters ask the model about their own mean, which they have just reported. So the model is
+evaluated once at the means of all runs, and each question that matches is answered from that.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array
+from simcore.contracts.estimator import Reading, Step
+from simcore.modelling.model import Model
+from simcore.numerics.matrices import spread
+
+
+class Foresight:
+    """`own` is the batch's step or reading as the run now being called sees it."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._moment: Step | Reading | None = None
+        self._answers: dict[str, Array | None] = {}
+        self.own: Step | Reading | None = None
+        self.prior = model.prior()
+        self.guess(self.prior[0])
+
+    def guess(self, means: Array | None) -> None:
+        """Say where the runs' means are thought to be. A wrong guess costs only time."""
+        self._means, self._answers = means, {}
+        self._keys = None if means is None else [row.tobytes() for row in means.T]
+
+    def expect(self, moment: Step | Reading) -> None:
+        if (
+            isinstance(self._moment, Step)
+            and (moved := self._answers.get("transition")) is not None
+        ):
+            self.guess(np.ascontiguousarray(moved.T))
+        self._moment, self._answers = moment, {}
+
+    def answer(self, method: str, run: int, state: Array | None, moment: Step | Reading) -> Any:
+        """Return the model's answer for one run, or None if the question was not foreseen."""
+        if moment is not self.own or self._keys is None:
+            return None
+        if state is not None and (state.ndim != 1 or state.tobytes() != self._keys[run]):
+            return None
+        if method not in self._answers:
+            self._answers[method] = self._evaluated(method, state is not None)
+        answers = self._answers[method]
+        return None if answers is None else answers[run].copy()
+
+    def _evaluated(self, method: str, at_means: bool) -> Array | None:
+        arguments = (self._means, self._moment) if at_means else (self._moment,)
+        try:
+            result = getattr(self._model, method)(*arguments)
+        except Exception:  # some run is at fault; each now asks alone, and only that one raises
+            return None
+        return np.ascontiguousarray(np.moveaxis(spread(result, self._model.runs), -1, 0))
