@@ -21,6 +21,7 @@ import f16
 import path_following as peers
 
 import simcore
+from simcore.contracts.reproduction import listed
 
 ROUNDS = 5
 ALONE = simcore.Execution(workers=1)
@@ -48,7 +49,7 @@ def timed(*sides, steps=peers.STEPS, rounds=ROUNDS):
 def compare(work, ours, peer, theirs, **options):
     (fast, slow), statistics = timed(ours, theirs, **options)
     shown = [", ".join(f"{value:.2f}" for value in each) for each in statistics]
-    row = (work, f"{fast:.3g}", f"{peer}, {theirs[1]} runs", f"{slow:.4g}", f"{slow / fast:.3g}")
+    row = (work, f"{fast:.3g}", f"{peer}, {theirs[1]} runs", f"{slow:.4g}", listed(slow / fast, 3))
     print("| " + " | ".join((*row, *shown)) + " |", flush=True)
 
 

@@ -70,7 +70,7 @@ class _StateFeedback:
         self._angles = angle_rows(self._states)
 
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
-        names = reference.names if isinstance(reference, Rows) else tuple(reference)
+        names = reference.names if type(reference) is Rows else tuple(reference)
         state = estimate.vector(self.needs)
         if not names:
             return Rows(self.commands, -self.gain.dot(wrap_rows(state.copy(), self._angles)))

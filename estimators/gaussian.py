@@ -16,7 +16,7 @@ Gate: TypeAlias = Annotated[float, Field(gt=0, lt=1)] | None
 class GaussianFilter:
     """Subclasses replace their arrays and never write into them, so a snapshot needs no copy."""
 
-    batched = True
+    batched = replaces_arrays = True
 
     def __init__(self, model: Model, gate: Gate = None) -> None:
         self.model, self.gate = model, gate

@@ -12,9 +12,9 @@ from simcore.contracts.variable import column, names_of
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
 from simcore.numerics.differences import tile
-from simcore.numerics.kalman import correct
+from simcore.numerics.kalman import linear_update
 from simcore.numerics.least_squares import Fit, fit_linear
-from simcore.numerics.matrices import apply, diagonal, multiply, sandwich
+from simcore.numerics.matrices import apply, diagonal, sandwich, spread
 from simcore.options.checking import KeyedError, at_key
 from simcore.scenarios.builder import Builder
 
@@ -50,6 +50,9 @@ class Regression:
         self._names = names_of(model.unknowns)
         count = len(self._names)
         self._steps = np.array([each.sigma or 1.0 for each in model.unknowns])
+        self._probes = np.eye(count, count + 1, k=1) * self._steps[:, None]
+        self._lower = column(each.lower for each in model.unknowns)
+        self._upper = column(each.upper for each in model.unknowns)
         self._channels, constant = self._examine()
         if window * max(len(rows) for rows in self._channels.values()) < count:
             raise KeyedError("window", f"{window} readings cannot determine {count} unknowns")
@@ -87,7 +90,7 @@ class Regression:
         expected = sandwich(design, self._covariance, plus=noise * self._noise_scale)
         self._innovation = Innovation(error, expected)
 
-        sigma = np.broadcast_to(np.sqrt(diagonal(noise)), error.shape)
+        sigma = spread(np.sqrt(diagonal(noise)), model.runs)
         fresh = np.concatenate([design, (error + predicted)[:, None], sigma[:, None]], axis=1)[rows]
         self._row_counts.append(len(rows))
         old = self._row_counts.pop(0) if len(self._row_counts) > self._window else 0
@@ -111,8 +114,8 @@ class Regression:
     def _linearise(self, state: Array, reading: Reading) -> tuple[Array, Array]:
         """Return h(x, 0), (channels, columns), and H(x), (channels, unknowns, columns)."""
         count, width = len(self._names), state.shape[1]
-        trials = np.tile(state, count + 1)
-        trials[-count:] = np.repeat(np.insert(np.diag(self._steps), 0, 0.0, axis=1), width, axis=1)
+        trials = tile(state, (count + 1) * width)
+        trials[-count:] = self._probes.repeat(width, axis=1)
         values = self._model.measure(trials, reading).reshape(-1, count + 1, width)
         return values[:, 0], (values[:, 1:] - values[:, :1]) / self._steps[:, None]
 
@@ -166,11 +169,9 @@ class Regression:
         scaled = fit.covariance[places][:, places] * self._noise_scale
         covariance = np.where(fit.solved, scaled, self._covariance)
         if self._fuses:
-            spread, present = self._spread, np.ones(mean.shape, dtype=bool)
-            change, gain, _ = correct(mean - self._centre, spread + covariance, spread, present)
-            mean, covariance = self._centre + change, multiply(gain, covariance)
-            covariance = 0.5 * (covariance + covariance.transpose(1, 0, 2))
-        unknowns = self._model.unknowns
-        mean = np.clip(mean, column(v.lower for v in unknowns), column(v.upper for v in unknowns))
+            directly, miss = np.eye(len(mean))[:, :, None], mean - self._centre
+            change, covariance, _ = linear_update(self._spread, directly, covariance, miss, miss)
+            mean = self._centre + change
+        mean = np.minimum(np.maximum(mean, self._lower), self._upper)
         self._mean = np.where(fit.solved, mean, self._mean)
         self._covariance = np.where(fit.solved, covariance, self._covariance)

@@ -1,5 +1,7 @@
 """The `simcore` command: gathers the plugins' commands and turns bad input into status 2."""
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -12,6 +14,9 @@ from simcore.registry.registry import registry
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:  # a process of its own, where the collector would mostly walk imports
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

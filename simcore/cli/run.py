@@ -79,18 +79,22 @@ def watched(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from simcore.numerics.compiled import when_compiling
     from simcore.studies.execution import Execution
 
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    task = bar.add_task("starting (the first use compiles, for up to a minute)", total=None)
+    task = bar.add_task("starting", total=None)
+
+    def announce() -> None:
+        console.print("Compiling kernels, which takes some seconds. Later runs reuse them.")
 
     def advance(done: int, total: int) -> None:
         bar.update(task, description="flying", completed=done, total=total)
 
     try:
-        with redirect_stdout(sys.stderr), bar:
+        with redirect_stdout(sys.stderr), bar, when_compiling(announce):
             yield Execution(workers, cluster, timeout, out, overwrite, resume, advance)
     except KeyboardInterrupt:
         print("interrupted" + ("; add --resume to continue" if out else ""), file=sys.stderr)

@@ -93,6 +93,8 @@ class Estimate:
 
     def vector(self, names: tuple[str, ...]) -> Array:
         """Return the named signals, stacked in that order. Do not write to them."""
+        if names == self.names:
+            return self.mean
         rows = rows_of(self.names, names)
         return np.array([self[name] for name in names]) if rows is None else self.mean[rows]
 

@@ -47,7 +47,7 @@ class LinearPlant(Plant):
         if (varying := self.system(at)) is not None:
             return linear_step(varying[0], varying[1], state, interval)
         discrete = self._discrete(interval)
-        moved = discrete.transition.dot(state)
+        moved: Array = discrete.transition.dot(state)
         if self.inputs:
             moved += discrete.input.dot(at.inputs)
         if discrete.offset is not None:

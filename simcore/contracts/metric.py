@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Protocol
 
-import numpy as np
-
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
@@ -33,7 +31,7 @@ class Frame:
     """The loop at one recording instant. `frame["estimate.east"]` is any signal, (runs,).
 
     `updates` and `alarms` hold what happened since the previous frame, and `fed` the steps and
-    readings that the estimator was given in that time. Copy whatever you keep or change.
+    readings that the estimator was given in that time. Do not write into any of it.
     """
 
     time: float
@@ -51,8 +49,11 @@ class Frame:
         try:
             return self.signals.vector(model.names)
         except KeyError:
-            guesses = zip(model.names, self.estimate.state(model.states), strict=True)
-            return np.array([self[name] if name in self.signals else row for name, row in guesses])
+            state = self.estimate.state(model.states).copy()
+        rows = [row for row, name in enumerate(model.names) if name in self.signals]
+        if rows:
+            state[rows] = self.signals.vector(tuple(model.names[row] for row in rows))
+        return state
 
 
 class Metric:

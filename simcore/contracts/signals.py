@@ -35,8 +35,10 @@ class Rows(Mapping[str, Array]):
 
 def stacked(signals: Signals, names: Names) -> Array:
     """Return the named signals as (names, runs). It may be a view: do not write to it."""
-    if isinstance(signals, Rows) and (rows := rows_of(signals.names, names)) is not None:
-        return signals.array[rows]
+    # An abstract base class makes isinstance slow, and this is called many times in each step.
+    own = getattr(signals, "names", None)
+    if own is not None and (rows := rows_of(own, names)) is not None:
+        return signals.array[rows]  # type: ignore[attr-defined,no-any-return]
     return np.array([signals[name] for name in names], dtype=float)
 
 

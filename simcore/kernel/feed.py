@@ -38,6 +38,7 @@ class Feed:
         self._label = getattr(estimator, "label", type(estimator).__name__)
         self._errors: Mapping[int, str] = getattr(estimator, "errors", {})
         self._estimator = Rewind(estimator, horizon, sparse=True) if horizon else estimator
+        self._overwrites = not getattr(estimator, "replaces_arrays", False)
         self._detector, self._model, self._status = detector, model, status
         self._sources = [source.split(".", 1) for source in known.values()]
         self._rewinds, self._now = bool(horizon), 0
@@ -142,6 +143,8 @@ class Feed:
         if covariance is not None:
             shape = (len(names), len(names), runs)
             covariance = dense(check_shape(covariance, shape, self._label, "estimate().covariance"))
+        if self._overwrites:
+            mean, covariance = mean.copy(), None if covariance is None else covariance.copy()
         modes = given.mode_names, given.mode_weights, given.mode_means
         return Estimate(
             mean, covariance, given.innovation, names, *modes, given.extras, self._now / SECOND

@@ -1,7 +1,6 @@
 """The closed loop: which component acts at which event."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.estimator import Reading
 from simcore.contracts.metric import Frame
-from simcore.contracts.signals import Rows, stacked
+from simcore.contracts.signals import Rows
 from simcore.contracts.variable import Variable, names_of
 from simcore.errors import Refusal, check_shape, suggest
 from simcore.faults.schedule import watch
@@ -42,6 +41,7 @@ class Loop:
         for row, actuator in enumerate(self._world.actuators):
             self._delays.setdefault(nanoseconds(actuator.delay), []).append(row)
         self._sampled: list[tuple[str, list[tuple[int, Array]]]] = []
+        self._controller_errors: Mapping[int, str] = getattr(parts.controller, "errors", {})
         self._over = False
 
         self.estimate = self._feed.estimate(0)
@@ -90,7 +90,7 @@ class Loop:
             action(*arguments)
 
     def _sample(self, name: str) -> None:
-        self._status.component = f"sensors.{name}"
+        self._status.component = "sensors." + name
         instrument = self.parts.instruments[name]
         values = instrument.sample(self._world.truth)
         if not self._status.all_live:
@@ -101,30 +101,33 @@ class Loop:
 
     def _dispatch(self) -> None:
         """Send off this instant's samples: known signals first, since readings carry them."""
-        feed, now, instruments = self._feed, self._clock.now, self.parts.instruments
-        sampled, self._sampled = self._sampled, []
+        feed, now, sampled = self._feed, self._clock.now, self._sampled
+        self._sampled = []
+        if self.parts.model.known:
+            self._dispatch_known(sampled)
+        for name, arrivals in sampled:
+            if name not in self.parts.model.sensors:
+                continue
+            each = self.parts.instruments[name]
+            for delay, part in arrivals:
+                if delay:
+                    feed.expect_late(now)
+                given = feed.command, feed.known, each.rivals
+                reading = Reading(name, now / SECOND, each.channels, part, *given)
+                self._after(delay, Stage.DELIVERY, feed.deliver, reading, now + delay)
+
+    def _dispatch_known(self, sampled: Sequence[tuple[str, list[tuple[int, Array]]]]) -> None:
         fresh = False
-        for name, arrivals in sampled if self._spec.model.known else ():
-            each = instruments[name]
+        for name, arrivals in sampled:
             for delay, part in arrivals:
                 if delay:
                     self._after(delay, Stage.DELIVERY, self._late_known, name, part)
                 else:
-                    fresh |= feed.take_known(name, each.channels, part)
+                    fresh |= self._feed.take_known(
+                        name, self.parts.instruments[name].channels, part
+                    )
         if fresh:
-            feed.close_step(now)
-        for name, arrivals in sampled:
-            if name not in self.parts.model.sensors:
-                continue
-            channels = instruments[name].channels
-            for delay, part in arrivals:
-                if delay:
-                    feed.expect_late(now)
-                rivals = instruments[name].rivals
-                reading = Reading(
-                    name, now / SECOND, channels, part, feed.command, feed.known, rivals
-                )
-                self._after(delay, Stage.DELIVERY, feed.deliver, reading, now + delay)
+            self._feed.close_step(self._clock.now)
 
     def _late_known(self, name: str, values: Array) -> None:
         if self._feed.take_known(name, self.parts.instruments[name].channels, values):
@@ -132,11 +135,6 @@ class Loop:
 
     def _estimate(self) -> None:
         estimate = self._feed.estimate(self._clock.now)
-        if not self._estimate_delay:
-            self.estimate = estimate
-            return
-        covariance = None if estimate.covariance is None else estimate.covariance.copy()
-        estimate = replace(estimate, mean=estimate.mean.copy(), covariance=covariance)
         self._after(
             self._estimate_delay, Stage.ESTIMATE_ARRIVAL, setattr, self, "estimate", estimate
         )
@@ -154,7 +152,7 @@ class Loop:
         self._follow_reference(status.time)
         table = controller.command(self.estimate, self._reference, status.time)
         command = self._issued = self._checked(table)
-        for column, cause in getattr(controller, "errors", {}).items():
+        for column, cause in self._controller_errors.items():
             if status.live[column]:
                 status.fail_one(column, cause)
         if not self._drives_all:
@@ -202,10 +200,15 @@ class Loop:
 
         def computed(prefix: str, variables: Sequence[Variable], source: Callable[[], Any]) -> None:
             for each in variables:  # one by one, since some are costly and seldom wanted
-                add(prefix, [each], partial(lambda names: stacked(source(), names), (each.name,)))
+                add(
+                    prefix,
+                    [each],
+                    partial(lambda name: np.array([source()[name]], float), each.name),
+                )
 
         add("", true(world.plant.states), lambda: world.state)
-        computed("", true((*world.plant.outputs, *world.plant.parameters)), lambda: world.truth)
+        computed("", true(world.plant.outputs), lambda: world.truth)
+        add("", true(world.plant.parameters), lambda: world.parameters.array)
         add("", true(parts.commands), lambda: world.position)
         estimated, names = self._estimated(), self.estimate.names
         add("estimate.", estimated[: len(names)], lambda: self.estimate.vector(names))

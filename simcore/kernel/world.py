@@ -59,7 +59,8 @@ class World:
         self._healthy = self._full([each.value for each in plant.parameters])
         for row, each in enumerate(plant.parameters):
             self._healthy[row] = drawn.get(each.name, self._healthy[row])
-        self._parameters = dict(zip(names_of(plant.parameters), self._healthy, strict=True))
+        self.parameters = Rows(names_of(plant.parameters), self._healthy)
+        self._by_name = dict(self.parameters)
         self._input_names = names_of(plant.inputs)
         self._effect = self.position
         shape = (len(plant.states), self._runs)
@@ -124,7 +125,8 @@ class World:
     def apply_faults(self) -> None:
         if self.faults["parameter"]:
             values = act(self.faults["parameter"], self._healthy)
-            self._parameters = dict(zip(self._parameters, values, strict=True))
+            self.parameters = Rows(self.parameters.names, values)
+            self._by_name = dict(zip(self.parameters.names, values, strict=True))
         self._rate_limit = act(self.faults["rate_limit"], self._nominal_rate)
         self._settle()
 
@@ -160,7 +162,7 @@ class World:
 
     def _at(self, now: int) -> Conditions:
         inputs = self._effect[: len(self._input_names)]
-        return Conditions(now / SECOND, inputs, self._parameters, self._input_names)
+        return Conditions(now / SECOND, inputs, self._by_name, self._input_names)
 
     def _full(self, values: Sequence[float]) -> Array:
         return np.repeat(column(values), self._runs, axis=1)

@@ -14,6 +14,7 @@ class Backlog:
     """Collects arrays, and calls `process(times, counted, *arrays)` on instants side by side.
 
     `counted` is then (instants, runs), and each array has a last axis of instants times runs.
+    The loop never writes into an array that a frame has shown, so none is copied.
     """
 
     def __init__(self, runs: int, process: Callable[..., None]) -> None:
@@ -24,7 +25,7 @@ class Backlog:
         if self._room < 2:
             self._process([time], counted[None], *arrays)
             return
-        self._waiting.append((time, counted, *map(np.ndarray.copy, arrays)))
+        self._waiting.append((time, counted, *arrays))
         if len(self._waiting) == self._room:
             self.flush()
 
@@ -37,4 +38,6 @@ class Backlog:
 
 def counted_sum(values: Array, counted: Mask) -> Array:
     """Return each run's sum over its counted instants."""
+    if len(counted) == 1:
+        return np.where(counted[0], values, 0.0)
     return np.where(counted, values.reshape(counted.shape), 0.0).sum(axis=0)  # type: ignore[no-any-return]

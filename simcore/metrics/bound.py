@@ -9,6 +9,7 @@ from simcore.contracts.estimator import Step
 from simcore.contracts.metric import Frame, Metric, Trace
 from simcore.contracts.variable import find
 from simcore.errors import InputError
+from simcore.metrics.backlog import Backlog, counted_sum
 from simcore.modelling.model import Model
 from simcore.numerics.kalman import linear_update
 from simcore.numerics.matrices import diagonal, sandwich
@@ -35,6 +36,7 @@ class CramerRaoBound(Metric):
         self.unit, self._rows = variables[0].unit, [model.states.index(each) for each in variables]
         self._model, self._trace = model, trace
         self._truth, self._covariance = model.prior()
+        self._backlog = Backlog(model.runs, self._score)
         self._total, self._count = np.zeros(model.runs), np.zeros(model.runs)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
@@ -51,10 +53,14 @@ class CramerRaoBound(Metric):
             slope, noise = model.measurement_jacobian(truth, item), model.measurement_noise(item)
             covariance = linear_update(covariance, slope, noise, item.values, item.values)[1]
         self._covariance = covariance
-        self._total += np.where(counted, diagonal(covariance)[self._rows].sum(axis=0), 0.0)
-        self._count += counted
-        for name, variance in zip(model.names, diagonal(covariance), strict=True):
-            self._trace(f"bound.{name}", [frame.time], np.sqrt(np.abs(variance)))
+        self._backlog.add(frame.time, counted, diagonal(covariance))
+
+    def _score(self, times: Sequence[float], counted: Mask, variances: Array) -> None:
+        self._total += counted_sum(variances[self._rows].sum(axis=0), counted)
+        self._count += counted.sum(axis=0)
+        for name, sigma in zip(self._model.names, np.sqrt(np.abs(variances)), strict=True):
+            self._trace(f"bound.{name}", times, sigma)
 
     def result(self) -> Array:
+        self._backlog.flush()
         return np.sqrt(self._total / self._count)

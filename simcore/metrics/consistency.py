@@ -80,7 +80,7 @@ class Nis(_NormalisedSquare):
     def observe(self, frame: Frame, counted: Mask) -> None:
         for reading, innovation in frame.updates:
             if innovation is not None:
-                values, covariance = innovation.values, innovation.covariance
+                values, covariance = innovation.values.copy(), innovation.covariance.copy()
                 if covariance.shape[2] < len(counted):
                     covariance = np.repeat(covariance, len(counted), axis=2)
                 used = counted if innovation.rejected is None else counted & ~innovation.rejected

@@ -8,9 +8,9 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.metric import Frame, Metric
 from simcore.contracts.roles import Oracle
 from simcore.contracts.variable import Variable, find
-from simcore.metrics.signals import Final
+from simcore.metrics.signals import LastOutside
 from simcore.options.checking import at_key
-from simcore.options.units import Quantity, to_si
+from simcore.options.units import Quantity
 
 _TOLERANCE = 5e-10
 
@@ -109,15 +109,12 @@ class RecoveryTime(_AfterOnset):
         fault: str | None = None,
     ) -> None:
         super().__init__(oracle, runs, fault)
-        self._error = Final(signals, runs, of, against)
-        with at_key("within"):
-            self._within = to_si(within, self._error.unit)
-        self._last_outside = np.zeros(runs)
+        self._last_outside = LastOutside(signals, runs, of, against, within)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
-        self._error.observe(frame, counted)
-        self._last_outside[counted & ~(self._error.result() <= self._within)] = frame.time
+        self._last_outside.observe(frame, counted)
 
     def result(self) -> Array:
         onset = self._onset()
-        return np.where(np.isfinite(onset), np.maximum(self._last_outside - onset, 0.0), np.nan)
+        last = np.nan_to_num(self._last_outside.result())
+        return np.where(np.isfinite(onset), np.maximum(last - onset, 0.0), np.nan)

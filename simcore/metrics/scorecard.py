@@ -91,7 +91,8 @@ class Scorecard:
 
 def _standard(loop: Loop) -> dict[str, dict[str, Any]]:
     parts = loop.parts
-    score, tables = parts.specification.score, {}
+    score = parts.specification.score
+    tables: dict[str, dict[str, Any]] = {}
     if score.tracking:
         against = score.against or [f"reference.{name}" for name in score.tracking]
         tables["tracking_rmse"] = {"kind": "rms", "of": score.tracking, "against": against}

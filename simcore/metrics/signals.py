@@ -10,6 +10,8 @@ from simcore.contracts.variable import Variable, angle_rows, find
 from simcore.errors import InputError
 from simcore.metrics.backlog import Backlog, counted_sum
 from simcore.numerics.angles import wrap_rows
+from simcore.options.checking import at_key
+from simcore.options.units import Quantity, to_si
 
 
 class _OfSignals(Metric):
@@ -31,7 +33,8 @@ class _OfSignals(Metric):
         self.unit = variables[0].unit
         self._of, self._against = tuple(of), tuple(against)
         self._angles = angle_rows(variables[: len(of)]) if against else ()
-        self._total, self._count = np.zeros(runs), np.zeros(runs)
+        self._total: Array = np.zeros(runs)
+        self._count = np.zeros(runs)
         self._backlog = Backlog(runs, self._score)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
@@ -45,13 +48,15 @@ class _OfSignals(Metric):
         self._backlog.flush()
         return np.where(self._count > 0, self._finished(), np.nan)
 
-    def _score(self, _: object, counted: Mask, values: Array, against: Array | None = None) -> None:
+    def _score(
+        self, times: Sequence[float], counted: Mask, values: Array, against: Array | None = None
+    ) -> None:
         if against is not None:
             values = wrap_rows(values - against, self._angles)
-        self._total = self._fold(values, counted)
+        self._total = self._fold(times, values, counted)
         self._count += counted.sum(axis=0)
 
-    def _fold(self, values: Array, counted: Mask) -> Array:
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         """Return the total with some more instants in it."""
         raise NotImplementedError
 
@@ -66,7 +71,7 @@ def _squared_length(values: Array) -> Array:
 class RootMeanSquare(_OfSignals):
     """The root mean square of the length of `of` minus `against`."""
 
-    def _fold(self, values: Array, counted: Mask) -> Array:
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         return self._total + counted_sum(_squared_length(values), counted)
 
     def _finished(self) -> Array:
@@ -76,7 +81,7 @@ class RootMeanSquare(_OfSignals):
 class Peak(_OfSignals):
     """The greatest length of `of` minus `against`."""
 
-    def _fold(self, values: Array, counted: Mask) -> Array:
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         squares = np.where(counted, _squared_length(values).reshape(counted.shape), 0.0)
         return np.maximum(self._total, np.sqrt(squares.max(axis=0)))  # type: ignore[no-any-return]
 
@@ -84,7 +89,7 @@ class Peak(_OfSignals):
 class Final(_OfSignals):
     """The last length of `of` minus `against`."""
 
-    def _fold(self, values: Array, counted: Mask) -> Array:
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         last = counted & (counted.cumsum(axis=0) == counted.sum(axis=0))
         length = np.sqrt(counted_sum(_squared_length(values), last))
         return np.where(last.any(axis=0), length, self._total)
@@ -95,11 +100,31 @@ class Mean(_OfSignals):
 
     worse = "either"
 
-    def _fold(self, values: Array, counted: Mask) -> Array:
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         return self._total + counted_sum(values.mean(axis=0), counted)
 
     def _finished(self) -> Array:
         return self._total / self._count
+
+
+class LastOutside(_OfSignals):
+    """The last time at which `of` minus `against` was longer than `within`, or 0."""
+
+    def __init__(
+        self,
+        signals: Mapping[str, Variable],
+        runs: int,
+        of: Sequence[str],
+        against: Sequence[str],
+        within: Quantity,
+    ) -> None:
+        super().__init__(signals, runs, of, against)
+        with at_key("within"):
+            self._within = to_si(within, self.unit)
+
+    def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
+        inside = np.sqrt(_squared_length(values)).reshape(counted.shape) <= self._within
+        return np.maximum(self._total, (np.array(times)[:, None] * (counted & ~inside)).max(axis=0))  # type: ignore[no-any-return]
 
 
 class TimeActive(Metric):

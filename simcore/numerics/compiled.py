@@ -1,9 +1,11 @@
 """The one way in which simcore compiles a loop."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -19,3 +21,20 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         compiled = numba.njit(error_model="numpy")(function)
     return cast(Function, compiled)
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self._waiting = [announce]
+
+    def on_start(self, _: Any) -> None:
+        if self._waiting:
+            self._waiting.pop()()
+
+    def on_end(self, _: Any) -> None:
+        """The end needs no word."""
+
+
+def when_compiling(announce: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Call `announce` once if, inside the block, a kernel is not found on disk."""
+    return event.install_listener("numba:compile", _Announcer(announce))  # type: ignore[no-any-return]

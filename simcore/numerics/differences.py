@@ -14,7 +14,13 @@ _RELATIVE_STEP = 4e-6
 def tile(array: Array, width: int) -> Array:
     """Repeat the whole batch along the last axis until it is `width` wide."""
     copies = width // array.shape[-1]
-    return array if copies == 1 else np.tile(array, copies)
+    if copies == 1:
+        return array
+    return (
+        array[..., None, :]
+        .repeat(copies, axis=-2)
+        .reshape(*array.shape[:-1], copies * array.shape[-1])
+    )
 
 
 def jacobian(
@@ -31,8 +37,8 @@ def jacobian(
     size, runs = point.shape
     steps = _RELATIVE_STEP * np.maximum(np.abs(point), 1.0)
     offsets = np.zeros((size, 2, size, runs))
-    rows = np.arange(size)
-    offsets[rows, 0, rows], offsets[rows, 1, rows] = steps, -steps
+    diagonals = np.einsum("ijir->jir", offsets)  # a view
+    diagonals[0], diagonals[1] = steps, -steps
     half = size * runs
     values = function(add(tile(point, 2 * half), offsets.reshape(size, 2 * half)))
     change = subtract(values[:, :half], values[:, half:])

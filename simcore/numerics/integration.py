@@ -6,7 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.numerics.matrices import apply
+from simcore.numerics.compiled import kernel
+from simcore.numerics.matrices import dense, spread
 
 _SERIES_TERMS = 14
 _MOST_PIECES = 256
@@ -69,17 +70,37 @@ def discretise_noise(a: Array, density: Array, interval: float) -> Array:
 
 def linear_step(a: Array, forcing: Array, state: Array, interval: float) -> Array:
     """Solve dx/dt = A x + f to rounding, where A (states, states, runs) differs between runs."""
-    norms = np.abs(a).sum(axis=1).max(axis=0) * abs(interval)
-    largest = float(norms.max(initial=0.0, where=np.isfinite(norms)))
-    count = min(pieces(largest, 0.5), _MOST_PIECES)
-    step = interval / count
+    runs, moved = state.shape[1], np.array(state, dtype=float, order="C")
+    _sum_series(dense(spread(a, runs)), dense(spread(forcing, runs)), moved, interval)
+    return moved
+
+
+@kernel
+def _sum_series(a: Array, forcing: Array, state: Array, interval: float) -> None:
+    size, runs = state.shape
+    largest = 0.0
+    for i in range(size):
+        for r in range(runs):
+            norm = 0.0
+            for j in range(size):
+                norm += abs(a[i, j, r] * interval)
+            largest = max(largest, norm) if norm < np.inf else largest
+    count = int(min(max(1.0, np.ceil(2.0 * largest)), _MOST_PIECES))
+    term, following = np.empty((size, runs)), np.empty((size, runs))
     for _ in range(count):
-        term: Array = step * (apply(a, state) + forcing)
-        state, bound = state + term, 1.0
-        for order in range(2, _SERIES_TERMS + 1):
-            bound *= largest / count / order
+        bound = 1.0
+        for order in range(1, _SERIES_TERMS + 1):
+            previous = state if order == 1 else term
+            for i in range(size):
+                for r in range(runs):
+                    following[i, r] = forcing[i, r] if order == 1 else 0.0
+                for j in range(size):
+                    for r in range(runs):
+                        following[i, r] += a[i, j, r] * previous[j, r]
+            for i in range(size):
+                for r in range(runs):
+                    term[i, r] = following[i, r] * (interval / count / order)
+                    state[i, r] += term[i, r]
+            bound *= largest / count / (order + 1)
             if bound < 1e-16:
                 break
-            term = apply(a, term) * (step / order)
-            state += term
-    return state

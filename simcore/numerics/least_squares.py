@@ -11,6 +11,7 @@ import numpy as np
 
 from simcore.arrays import Array, Mask
 from simcore.errors import InputError, suggest
+from simcore.numerics.matrices import diagonal, solve_lower, transpose, triangularise
 
 __all__ = ["Fit", "fit_linear", "fit_nonlinear", "whiten"]
 
@@ -72,17 +73,19 @@ def fit_linear(
     forms = ("none", "augmented", "centred")
     if intercept not in forms:
         raise InputError(f'intercept "{intercept}": {suggest(intercept, forms)}')
-    used = np.broadcast_to(True if mask is None else mask, observed.shape)
-    if np.any(used & (np.asarray(sigma) <= 0)):
+    used = np.ones(observed.shape, dtype=bool) if mask is None else mask
+    if used.shape != observed.shape:
+        used = np.broadcast_to(used, observed.shape)
+    if (used & (np.asarray(sigma) <= 0)).any():
         raise InputError("sigma must be positive in every row that is used")
     weight = (used / np.where(used, sigma, 1.0))[:, None]
     ones = [np.ones_like(weight)] if intercept == "augmented" else []
     table = np.concatenate([design, *ones, observed[:, None]], axis=1)
-    table = np.where(used[:, None], table, 0.0)
-    rows = used.sum(axis=0).astype(float)
+    if not used.all():
+        np.copyto(table, 0.0, where=~used[:, None])
+    rows = used.sum(axis=0, dtype=float)
     if intercept != "centred":
         return _solve(table * weight, rows)
-
     total = np.sum(weight**2, axis=0)[0]
     total = np.where(total > 0, total, np.nan)
     mean = np.sum(table * weight**2, axis=0) / total
@@ -104,23 +107,16 @@ def fit_linear(
 def _solve(table: Array, rows: Array, size: Array | None = None) -> Fit:
     """Solve whitened [H z]; a column is dependent if its pivot is tiny beside its `size`."""
     count = table.shape[1] - 1
-    if len(table) <= count:
-        table = np.pad(table, ((0, count + 1 - len(table)), (0, 0), (0, 0)))
-    finite = np.isfinite(table).all(axis=(0, 1))
-    triangle = np.asarray(np.linalg.qr(np.moveaxis(np.where(finite, table, 0.0), -1, 0), mode="r"))
-    root = triangle[:, :count, :count]
-    norms = np.linalg.norm(root, axis=1) if size is None else size.T
-    pivots = np.abs(np.diagonal(root, axis1=1, axis2=2))
-    solved = (rows >= count) & np.all(pivots > _RANK_TOLERANCE * norms, axis=1)
-    root = np.where(solved[:, None, None], root, np.eye(count))
-    right = np.concatenate(
-        [triangle[:, :count, count:], np.broadcast_to(np.eye(count), root.shape)], axis=2
-    )
-    answer = np.where(solved[:, None, None], np.linalg.solve(root, right), np.nan)
+    triangle = triangularise(transpose(table))
+    root, last = triangle[:count, :count], triangle[count]
+    norms = np.sqrt(np.einsum("ijr,ijr->ir", root, root)) if size is None else size
+    solved = (rows >= count) & (diagonal(root) > _RANK_TOLERANCE * norms).all(axis=0)
+    solved &= np.isfinite(last[count])
+    inverse = np.where(solved, solve_lower(root, np.eye(count)[:, :, None]), np.nan)
     return Fit(
-        answer[:, :, 0].T,
-        np.einsum("rik,rjk->ijr", answer[:, :, 1:], answer[:, :, 1:]),
-        np.where(solved, triangle[:, count, count] ** 2, np.nan),
+        np.einsum("kir,kr->ir", inverse, last[:count]),
+        np.einsum("kir,kjr->ijr", inverse, inverse),
+        np.where(solved, last[count] ** 2, np.nan),
         rows - count,
         solved,
     )

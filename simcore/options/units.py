@@ -67,7 +67,10 @@ def _root(unit: str) -> Any:
 def _registry() -> Any:
     import pint
 
-    return pint.UnitRegistry()
+    try:
+        return pint.UnitRegistry(cache_folder=":auto:")
+    except Exception:  # the user's cache folder is read-only, or another process is writing to it
+        return pint.UnitRegistry()
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from simcore.arrays import Array
 from simcore.kernel.history import History
+from simcore.reports.panels import grid, label, legend_above
 
 if TYPE_CHECKING:
     from simcore.results.result import Result
@@ -45,10 +46,6 @@ def _under(history: History, prefix: str) -> list[str]:
     return [name.removeprefix(prefix) for name in history.signals if name.startswith(prefix)]
 
 
-def _text(label: str) -> str:
-    return label.replace("$", r"\$")
-
-
 def _shown(history: History, name: str) -> tuple[Array, str]:
     """Return a signal and its unit, with radians as degrees."""
     unit = history.units[name]
@@ -57,13 +54,9 @@ def _shown(history: History, name: str) -> tuple[Array, str]:
     return history[name], unit
 
 
-def _panels(history: History, count: int) -> tuple[Figure, list[Axes]]:
-    columns = min(count, 3 if count != 4 else 2)
-    rows = math.ceil(count / columns)
-    figure = Figure(figsize=(10, 0.6 + 2.3 * rows), layout="constrained")
-    panels = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
+def _panels(history: History, count: int, right: float = 0.3) -> tuple[Figure, list[Axes]]:
+    figure, panels = grid(count, right)
     for panel in panels:
-        panel.grid(alpha=0.3)
         panel.set_xlabel("time (s)")
         for name in _under(history, "fault."):
             starts = history.time[np.diff(history[f"fault.{name}"], prepend=0.0) > 0]
@@ -79,9 +72,9 @@ def _lines(history: History, groups: Sequence[Sequence[str]]) -> Figure | None:
     for panel, names in zip(panels, groups, strict=False):
         for name, style in zip(names, ("-", "--"), strict=False):
             values, unit = _shown(history, name)
-            panel.plot(history.time, values, style, linewidth=1.2, label=_text(name))
-            panel.set_ylabel(_text(unit))
-        panel.legend(fontsize="small")
+            panel.plot(history.time, values, style, linewidth=1.2, label=label(name))
+            panel.set_ylabel(label(unit))
+        legend_above(panel)
     return figure
 
 
@@ -90,13 +83,13 @@ def _trajectory(history: History) -> Figure | None:
         return None
     figure = Figure(figsize=(7, 5), layout="constrained")
     panel = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
-    for prefix, label, style in (
+    for prefix, name, style in (
         ("", "truth", "-"),
         ("estimate.", "estimate", ":"),
         ("reference.", "reference", "--"),
     ):
         if {f"{prefix}east", f"{prefix}north"} <= set(history.signals):
-            panel.plot(history[f"{prefix}east"], history[f"{prefix}north"], style, label=label)
+            panel.plot(history[f"{prefix}east"], history[f"{prefix}north"], style, label=name)
     panel.plot(history["east"][:1], history["north"][:1], "ko", label="start")
     panel.set_aspect("equal", adjustable="datalim")
     panel.grid(alpha=0.3)
@@ -119,11 +112,13 @@ def _errors(history: History) -> Figure | None:
             panel.fill_between(history.time, -band, band, alpha=0.2, label="3 sigma")
         if f"bound.{name}" in history.signals:
             bound = 3.0 * history[f"bound.{name}"] * (180 / np.pi if unit.startswith("deg") else 1)
-            panel.plot(history.time, bound, "k--", linewidth=0.8, label="3 x Cramér-Rao bound")
+            panel.plot(
+                history.time, bound, "k--", linewidth=0.8, label="3 x the model's Cramér-Rao bound"
+            )
             panel.plot(history.time, -bound, "k--", linewidth=0.8)
         panel.plot(history.time, error, linewidth=1, label="estimate - truth")
-        panel.set_ylabel(_text(f"{name} ({unit})" if unit else name))
-    panels[0].legend(fontsize="small")
+        panel.set_ylabel(label(name, unit))
+    legend_above(panels[0])
     return figure
 
 
@@ -132,7 +127,7 @@ def _ellipse(history: History) -> Figure | None:
         return None
     figure = Figure(figsize=(7, 5), layout="constrained")
     parts = _under(history, "ellipse.")[:5]
-    labels = [_text(f"error in {name} ({history.units[name]})") for name in parts[:2]]
+    labels = [label(f"error in {name} ({history.units[name]})") for name in parts[:2]]
     panel = figure.add_subplot(xlabel=labels[0], ylabel=labels[1])
     table = np.array([history[f"ellipse.{part}"] for part in parts])
     seen, turn = np.flatnonzero(np.isfinite(table[2])), np.linspace(0.0, math.tau, 100)
@@ -153,11 +148,11 @@ def _modes(history: History) -> Figure | None:
     names = _under(history, "mode.")
     if not names:
         return None
-    figure, (panel,) = _panels(history, 1)
+    figure, (panel,) = _panels(history, 1, right=0.7)
     for name in names:
-        panel.plot(history.time, history[f"mode.{name}"], label=_text(name))
+        panel.plot(history.time, history[f"mode.{name}"], label=label(name))
     panel.set(ylabel="probability", ylim=(-0.05, 1.05))
-    panel.legend(fontsize="small", ncols=min(len(names), 6))
+    legend_above(panel)
     for name in {"mode", "active_region"} & set(history.signals):
         twin = panel.twinx()
         twin.step(history.time, history[name], "k--", where="post", linewidth=1)
@@ -177,5 +172,5 @@ def _consistency(history: History) -> Figure | None:
         panel.plot(time, values.cumsum() / np.arange(1, len(time) + 1), label="mean so far")
         panel.axhline(1.0, color="black", linewidth=1, label="expected")
         panel.set_ylabel(f"{name.upper()} per degree of freedom")
-    panels[0].legend(fontsize="small")
+    legend_above(panels[0])
     return figure

@@ -26,6 +26,8 @@ from simcore.studies.workers import Children, fly_on_node, pack
 BATCH = 1000
 DEFAULT_TIMEOUT = 300.0
 WORTH_PROCESSES = 20.0  # seconds of work left
+_CHEAP_TO_KEEP = 70_000  # runs times ticks
+_WITH_BOUND = {"metrics.<bound>": {"kind": "cramer-rao", "window": [0, 1e9]}}
 Progress = Callable[[int, int], None]
 _Outcome = TypeVar("_Outcome", Result, Study)
 
@@ -83,8 +85,10 @@ class Fleet:
         return Result.of(setup.scenario, batch, versions, setup.arguments())
 
     def batch(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Batch:
-        empty = Batch(np.zeros(0, dtype=np.int64), {}, setup.info)
         runs = range(setup.scenario.specification.runs) if runs is None else runs
+        if len(runs) == 1 and self._execution in (Execution(), Execution(workers=1)):
+            return fly_batch(setup.scenario, runs, setup.plugins, keep)  # it is its own check
+        empty = Batch(np.zeros(0, dtype=np.int64), {}, setup.info)
         folder = self._folder(setup)
         done = self._restored(folder, runs)
         left = np.setdiff1d(runs, [run for each in done for run in each.indices]).tolist()
@@ -103,13 +107,26 @@ class Fleet:
         """Fly a first run on each worker, so that compiling is not counted as computing."""
         list(self._flown(setup, [[0] for _ in range(self._workers)], ()))
 
+    def fly_for_report(self, setup: Setup, keep: Sequence[int]) -> Result:
+        """Fly as `fly` and `with_worst` do, but only once if every history is cheap to keep."""
+        spec = setup.scenario.specification
+        ticks = spec.duration * (spec.controller.rate or 1.0 / (spec.controller.period or 1.0))
+        if self._saved is None or spec.runs * ticks > _CHEAP_TO_KEEP or spec.runs > BATCH:
+            return self.with_worst(setup, self.fly(setup, keep=keep))
+        setup.check()
+        batch = self.batch(setup.changed(_WITH_BOUND), keep=range(spec.runs))
+        values = {name: each for name, each in batch.values.items() if name in setup.info}
+        info = {name: batch.info[name] for name in values}
+        result = self.result(setup, replace(batch, values=values, info=info))
+        kept = {run: each for run, each in batch.histories.items() if run in (*keep, result.worst)}
+        return replace(result, histories=kept)
+
     def with_worst(self, setup: Setup, result: Result) -> Result:
         """Record the worst run with its Cramér-Rao bound, if there will be a report to show it."""
         lost = any(each.component == "worker" for each in result.failures[:1])
         if self._saved is None or lost:
             return result
-        bounded = setup.changed({"metrics.bound": {"kind": "cramer-rao", "window": [0, 1e9]}})
-        (again,) = self._flown(bounded, [[result.worst]], [result.worst])
+        (again,) = self._flown(setup.changed(_WITH_BOUND), [[result.worst]], [result.worst])
         return replace(result, histories={**result.histories, **again.histories})
 
     def finish(self, outcome: _Outcome) -> _Outcome:

@@ -11,6 +11,7 @@ import numpy as np
 import tomli_w
 from pydantic import Field
 
+from simcore import limits
 from simcore.contracts.metric import Worse
 from simcore.errors import InputError
 from simcore.options import checking
@@ -20,7 +21,7 @@ from simcore.results.result import Result
 from simcore.results.statistics import wilson
 from simcore.results.storage import new_file
 from simcore.results.study import Study
-from simcore.scenarios.scenario import LARGEST_FILE, Scenario
+from simcore.scenarios.scenario import Scenario
 from simcore.studies.comparing import ROUNDING, worsening
 from simcore.studies.execution import Execution, launch
 from simcore.studies.setup import Setup
@@ -205,7 +206,7 @@ def _judge_failures(old: Baseline, result: Result, level: float) -> dict[str, An
 
 
 def _read(file: Path) -> Baseline:
-    text = read_text(file, limit=LARGEST_FILE)
+    text = read_text(file, limit=limits.SCENARIO_BYTES)
     try:
         content = tomllib.loads(text)
         if content.get("format") != FORMAT:

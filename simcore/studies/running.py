@@ -74,7 +74,7 @@ def run(
         elif width:
             result = _until_narrow(fleet, setup, width, runs or MOST_RUNS, range(histories))
         else:
-            result = fleet.fly(setup, keep=range(histories))
+            return fleet.finish(fleet.fly_for_report(setup, range(histories)))
         return fleet.finish(fleet.with_worst(setup, result))
 
 
