@@ -13,6 +13,7 @@ from simcore.contracts.estimator import Reading
 from simcore.contracts.roles import Alarm, Oracle
 from simcore.contracts.variable import Variable, find, per_variable
 from simcore.errors import InputError
+from simcore.kernel.clock import SAME_INSTANT
 from simcore.modelling.model import Model
 from simcore.numerics.matrices import diagonal, spread
 from simcore.options.checking import KeyedError, at_key
@@ -20,7 +21,6 @@ from simcore.options.units import PerSignal, Seconds
 
 _Window = Annotated[int, Field(ge=1)]
 _Chance = Annotated[float, Field(gt=0, lt=1)]
-_TOLERANCE = 5e-10
 
 
 def _chi_square_limit(freedom: Array | float, chance: float) -> Array:
@@ -57,7 +57,7 @@ class _InnovationTest:
         if innovation is None:
             residual = model.residual(reading, model.measure(estimate.state(model.states), reading))
             innovation = Innovation(residual, spread(model.measurement_noise(reading), model.runs))
-        armed = reading.time >= self._armed_at - _TOLERANCE
+        armed = reading.time >= self._armed_at - SAME_INSTANT
         values = np.where(armed, innovation.values, np.nan)
         raised, cause = self._test(Innovation(values, innovation.covariance))
         raised = raised & armed
@@ -209,7 +209,7 @@ class OracleTrigger:
     def observe(self, reading: Reading, estimate: Estimate) -> Alarm | None:
         onsets = self._oracle.fault_onsets
         times = np.array(list(onsets.values())).reshape(self._told.shape)
-        due = (times + self._delay <= reading.time + _TOLERANCE) & ~self._told
+        due = (times + self._delay <= reading.time + SAME_INSTANT) & ~self._told
         if not due.any():
             return None
         self._told |= due

@@ -5,6 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from estimators.bank import normalised
 from estimators.gaussian import Gate
 from simcore import limits
 from simcore.arrays import Array, Mask
@@ -64,7 +65,7 @@ class ParticleFilter:
         present = reading.present
         noise = self._model.measurement_noise(reading)
         residuals = self._residuals(reading)
-        weights = _normalised(self._log_weights)
+        weights = normalised(self._log_weights)
         mean = (residuals * weights).sum(axis=1)
         apart = residuals - mean[:, None]
         spread = multiply_transposed(apart * weights, apart, plus=noise, symmetric=True)
@@ -113,11 +114,11 @@ class ParticleFilter:
         return np.where(reading.present[:, None], shaped, 0.0)
 
     def _effective(self, log_weights: Array) -> Array:
-        return 1.0 / (self._count * np.square(_normalised(log_weights)).sum(axis=0))  # type: ignore[no-any-return]
+        return 1.0 / (self._count * np.square(normalised(log_weights)).sum(axis=0))  # type: ignore[no-any-return]
 
     def _moments(self) -> tuple[Array, Array, Array]:
         """Return the mean, the deviations (states, particles, runs) and the covariance."""
-        model, weights = self._model, _normalised(self._log_weights)
+        model, weights = self._model, normalised(self._log_weights)
         anchor = self._points[:, : model.runs]
         offsets = model.subtract(self._points, tile(anchor, self._points.shape[1]))
         offsets = offsets.reshape(len(anchor), self._count, -1)
@@ -129,7 +130,7 @@ class ParticleFilter:
     def _resample(self, due: Mask, random: Random) -> None:
         mean, deviations, covariance = self._moments()
         count, runs = self._log_weights.shape
-        reached = np.nan_to_num(_normalised(self._log_weights)).cumsum(axis=0)
+        reached = np.nan_to_num(normalised(self._log_weights)).cumsum(axis=0)
         edges = np.clip(np.ceil(reached * count - random.uniform()), 0, count).astype(int)
         edges[-1] = count
         copies = np.diff(edges, axis=0, prepend=0).T.ravel()
@@ -147,8 +148,3 @@ class ParticleFilter:
 
     def _moved(self, points: Array, offsets: Array) -> Array:
         return self._model.constrain(self._model.add(points, offsets.reshape(points.shape)))
-
-
-def _normalised(log_weights: Array) -> Array:
-    weights = np.exp(log_weights - log_weights.max(axis=0))
-    return weights / weights.sum(axis=0)  # type: ignore[no-any-return]

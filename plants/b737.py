@@ -89,7 +89,7 @@ class B737(Plant):
         Variable("elevation", "rad", angle=True),
         *(Variable(name, "m/s") for name in ("airspeed", "sink_rate")),
         *(Variable(f"{axis}_acceleration", "m/s^2") for axis in ("normal", "forward")),
-        Variable("active_region"),
+        Variable("mode"),
     )
 
     def __init__(
@@ -133,7 +133,7 @@ class B737(Plant):
             "sink_rate": rate[4],
             "normal_acceleration": self._airspeed * (rate[1] - state[2]),
             "forward_acceleration": rate[0],
-            "active_region": self._region(state, at) + 1.0,
+            "mode": self._region(state, at) + 1.0,
         }
 
     def _region(self, state: Array, at: Conditions) -> Indices:

@@ -8,7 +8,8 @@ from simcore.errors import BrokenComponent, InputError
 from simcore.kernel.status import describe
 from simcore.registry.registry import registry
 from simcore.reports.tables import number
-from simcore.studies.running import configure, run
+from simcore.studies.running import run
+from simcore.studies.setup import Setup
 
 STATUSES = ("holds", "loses", "refused", "error")
 
@@ -26,7 +27,7 @@ def matrix(
     for name in estimators:
         installed.get("estimators", name)
     for scenario in scenarios:
-        configure(scenario, runs=runs, plugins=plugins)
+        Setup(scenario, plugins).choosing(runs=runs).check()
     for scenario in scenarios or installed.names("scenarios"):
         for estimator in estimators or installed.names("estimators"):
             status, reason = _cell(estimator, scenario, runs, plugins)
@@ -41,12 +42,13 @@ def matrix(
 def _cell(
     estimator: str, scenario: str, runs: int, plugins: Sequence[str | Path]
 ) -> tuple[str, str]:
+    setup = Setup(scenario, plugins).choosing(estimator=estimator, runs=runs)
     try:
         try:
-            resolved = configure(scenario, estimator=estimator, runs=runs, plugins=plugins)
+            setup.check()
         except InputError as refusal:
             return "error" if isinstance(refusal, BrokenComponent) else "refused", str(refusal)
-        result = run(resolved, plugins=plugins, histories=0)
+        result = run(setup.scenario, plugins=plugins, histories=0)
     except Exception as error:
         return "error", describe(error)
     for each in result.failures:

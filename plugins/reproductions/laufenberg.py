@@ -16,7 +16,8 @@ from simcore.contracts.estimator import Reading
 from simcore.contracts.reproduction import Finding, Reproduction
 from simcore.contracts.variable import column
 from simcore.kernel.assembly import Assembly
-from simcore.studies.running import configure, run
+from simcore.scenarios.scenario import Scenario
+from simcore.studies.running import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,7 +59,9 @@ def _at_trim(
     """
     # So loose a model of the motion leaves the accelerations as the only evidence.
     exact = {"sensors.motion.sigma": 0, **{f"model.drift.{x.name}": 100 for x in Fighter.states}}
-    parts = Assembly(configure(scenario, settings={**exact, **(settings or {})}), range(_RUNS))
+    parts = Assembly(
+        Scenario.load(scenario).with_settings({**exact, **(settings or {})}), range(_RUNS)
+    )
     model, plant = parts.model, Fighter()
     made = parts.builder.estimator(estimator, model)
     at, step = plant.nominal_conditions(_RUNS), model.nominal_step(_FRAME, _RUNS)
@@ -123,7 +126,7 @@ def _filter(traces: _Traces) -> Iterator[Finding]:
     )
     misled = _at_trim(_SINGLE, _ALL[:251], start=_TOLD)[0][:, :1]
     traces["EKF, all surfaces damaged"] = (misled, _ALL)
-    model = Assembly(configure(_MULTI), [0]).model
+    model = Assembly(Scenario.load(_MULTI), [0]).model
     reading = model.nominal_reading("accelerations")
     slope = model.measurement_jacobian(model.prior()[0], reading)[:, 5:, 0]
     weighted = slope[:, 0] / np.diag(model.measurement_noise(reading)[:, :, 0])

@@ -16,7 +16,8 @@ from simcore.kernel.assembly import Assembly
 from simcore.kernel.history import History
 from simcore.modelling.model import Model
 from simcore.results.result import Result
-from simcore.studies.running import configure, run
+from simcore.scenarios.scenario import Scenario
+from simcore.studies.running import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,7 +56,9 @@ _GAINS = (  # figure 6.4.2, with the sign of the last entry corrected
 
 def reproduce(data: Path | None = None) -> Reproduction:
     """Return the findings, and one descent as a plot."""
-    scenario = configure(_SCENARIO, controller="model-following", settings={"model.modes": None})
+    scenario = Scenario.load(_SCENARIO).with_settings(
+        {"controller": "model-following", "model.modes": None}
+    )
     regions = Assembly(scenario, [0]).model.modes
     options = scenario.specification.controllers["model-following"]
     laws = [ModelFollowing(region, _PERIOD, **options) for region in regions]
@@ -119,7 +122,7 @@ def _feet(result: Result) -> float:
 def _glideslope(flown: Result) -> Iterator[Finding]:
     def own_weight(region: int) -> float:
         parts: list[Array] = [
-            each[f"mode.region-{region}"][each["active_region"] == region]
+            each[f"mode.region-{region}"][each["mode"] == region]
             for each in flown.histories.values()
         ]
         return float(np.concatenate(parts).mean())
@@ -157,7 +160,7 @@ def _draw(history: History, figure: "Figure") -> None:
     error, region, weights = figure.subplots(3, sharex=True)
     error.plot(history.time, (history["reference.down"] - history["down"]) / FOOT)
     error.set(ylabel="above the glideslope (ft)")
-    region.step(history.time, history["active_region"], "k", where="post")
+    region.step(history.time, history["mode"], "k", where="post")
     region.set(ylabel="true region")
     for name in history.signals:
         if name.startswith("mode."):

@@ -13,7 +13,8 @@ from plugins.reproductions.zwicke_weights import TABLES
 from simcore.arrays import Array
 from simcore.contracts.reproduction import Finding, Reproduction
 from simcore.kernel.assembly import Assembly
-from simcore.studies.running import configure, run
+from simcore.scenarios.scenario import Scenario
+from simcore.studies.running import run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +61,7 @@ def _weights() -> Finding:
 
 
 def _gains() -> Finding:
-    modes = Assembly(configure("oscillator-setpoint"), [0]).model.modes
+    modes = Assembly(Scenario.load("oscillator-setpoint"), [0]).model.modes
     outer, middle = (SetPoint(mode, _PERIOD, [-10, -10], ["position"]) for mode in modes[:2])
     parts = (-outer.gain, -middle.gain, outer.input_gain, middle.input_gain, outer.offset)
     ours, printed = np.hstack(parts)[0], [-24.2, -11.2, -53.6, -12.0, 54.5, 53.6, 63.2]
@@ -71,7 +72,7 @@ def _gains() -> Finding:
 def _set_points(flight: _Flight) -> Iterator[Finding]:
     rise = flight.first(flight["position"] >= -4.8 + 0.9 * 8.8)
     yield Finding.judged("Set point 4, rise time", "0.4 s", f"{rise:.2f} s", 0.3 <= rise <= 0.55)
-    tangents = Assembly(configure("oscillator-setpoint"), [0]).model.dynamics.modes
+    tangents = Assembly(Scenario.load("oscillator-setpoint"), [0]).model.dynamics.modes
     chord = {f"model.modes.{name}.parameters": dict(each) for name, each in tangents.items()}
     chord["model.modes.s2.parameters"]["stiffness"] = 2.5
     for label, wanted, modes, published, low, high in (
@@ -91,7 +92,7 @@ def _set_points(flight: _Flight) -> Iterator[Finding]:
 
 def _matched(flight: _Flight, modes: Sequence[int]) -> float:
     """Return the error of an oracle: a Kalman filter that is told the mode at every sample."""
-    models = Assembly(configure("switched-plant"), [0]).model.modes
+    models = Assembly(Scenario.load("switched-plant"), [0]).model.modes
     linear = [model.linearise(_PERIOD) for model in models]
     noise = [m.process_noise(np.zeros((2, 1)), m.nominal_step(_PERIOD))[:, :, 0] for m in models]
     readings = np.array([flight["motion.position"], flight["motion.velocity"]])

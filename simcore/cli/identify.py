@@ -6,7 +6,7 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Option
 
-from simcore.cli.options import Json, print_json, print_table
+from simcore.cli.options import Json, Overwrite, print_json, print_table, require_new
 from simcore.errors import InputError
 
 _Number = TypeVar("_Number", int, float)
@@ -25,7 +25,7 @@ def identify(
         bool, Option("--keep-means", help="Leave the means in, as an integrating plant needs.")
     ] = False,
     plot: Annotated[Path | None, Option(help="A PNG file for a plot.")] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace an existing plot.")] = False,
+    overwrite: Overwrite = False,
     as_json: Json = False,
 ) -> None:
     """Fit an ARX model to the first half of a record, and score it on the second."""
@@ -33,8 +33,7 @@ def identify(
 
     past, terms, delay = _numbers(orders, int, "--orders NA,NB,DELAY")
     start, end = _numbers("-inf,inf" if window is None else window, float, "--window T0,T1")
-    if plot is not None and plot.exists() and (not overwrite or plot.samefile(file)):
-        raise InputError(f"{plot} exists; name a new file, or pass --overwrite")
+    require_new([plot], file, overwrite)
     found = identify_record(
         file,
         inputs,

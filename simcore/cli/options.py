@@ -7,11 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from simcore.errors import InputError
+
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A bundled name or a TOML file.")]
-EstimatorName = Annotated[str | None, Option("--estimator", help="The estimator to fly.")]
-ControllerName = Annotated[str | None, Option("--controller", help="The controller to fly.")]
-Runs = Annotated[int | None, Option("--runs", help="The number of runs.")]
-Seed = Annotated[int | None, Option("--seed", help="The seed of all randomness.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what exists.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a scenario key.")
 ]
@@ -23,6 +22,13 @@ def parse_settings(texts: Iterable[str] | None) -> dict[str, Any]:
     from simcore.scenarios.tables import parse_setting
 
     return dict(parse_setting(text) for text in texts or ())
+
+
+def require_new(targets: Iterable[Path | None], source: Path, overwrite: bool) -> None:
+    """Refuse to write over a file unasked, and over the `source` at all."""
+    for target in filter(None, targets):
+        if target.exists() and (not overwrite or (source.exists() and target.samefile(source))):
+            raise InputError(f"{target} exists; name a new file, or pass --overwrite")
 
 
 def print_json(value: Any) -> None:

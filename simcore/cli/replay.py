@@ -5,8 +5,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from simcore.cli.options import Json, Plugins, Settings, parse_settings, print_json, print_table
-from simcore.errors import InputError
+from simcore.cli.options import (
+    Json,
+    Overwrite,
+    Plugins,
+    Settings,
+    parse_settings,
+    print_json,
+    print_table,
+    require_new,
+)
 
 
 def replay(
@@ -20,7 +28,7 @@ def replay(
     smooth: Annotated[bool, Option("--smooth", help="Use later fixes too.")] = False,
     out: Annotated[Path | None, Option(help="A CSV file for the estimates.")] = None,
     plot: Annotated[Path | None, Option(help="A PNG file for a plot.")] = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace existing files.")] = False,
+    overwrite: Overwrite = False,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -28,9 +36,7 @@ def replay(
     from simcore.recordings.export import save_plot, save_table
     from simcore.recordings.replay import replay as replay_track
 
-    for target in filter(None, (out, plot)):
-        if target.exists() and (not overwrite or target.samefile(file)):
-            raise InputError(f"{target} exists; name a new file, or pass --overwrite")
+    require_new([out, plot], file, overwrite)
     result = replay_track(
         file,
         estimator=estimator,

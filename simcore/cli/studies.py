@@ -1,162 +1,101 @@
-"""The commands `compare`, `sweep`, `stress` and `tune`."""
+"""The commands that fly a scenario."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from simcore.cli import options
-from simcore.cli.options import parse_settings
-from simcore.cli.run import Cluster, Out, Overwrite, Resume, Timeout, Workers, conclude, watched
+import simcore
+from simcore.cli.flying import flying
+from simcore.cli.options import ScenarioName, parse_settings
 from simcore.errors import InputError
 
+_Shared = dict[str, Any]
 
+
+@flying
+def run(
+    shared: _Shared,
+    scenario: ScenarioName,
+    index: Annotated[int | None, Option(help="Fly only the run with this number.")] = None,
+    width: Annotated[
+        list[str] | None,
+        Option(metavar="METRIC=WIDTH", help="Stop when the 95 % interval is this narrow."),
+    ] = None,
+) -> "simcore.Result":
+    """Fly a scenario many times and judge its requirements."""
+    return simcore.run(scenario, index=index, width=parse_settings(width), **shared)
+
+
+@flying
 def compare(
-    scenario: options.ScenarioName,
+    shared: _Shared,
+    scenario: ScenarioName,
     candidates: Annotated[list[str], Argument(help="Estimators; each is paired with the first.")],
     controllers: Annotated[bool, Option("--controllers", help="They are controllers.")] = False,
-    runs: options.Runs = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    plugin: options.Plugins = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    timeout: Timeout = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    resume: Resume = False,
-    as_json: options.Json = False,
-) -> None:
+) -> "simcore.Study":
     """Fly estimators or controllers on identical noise."""
-    from simcore.studies import comparing
-
-    with watched(workers, cluster, timeout, out, overwrite, resume) as execution:
-        outcome = comparing.compare(
-            scenario,
-            candidates,
-            controllers=controllers,
-            runs=runs,
-            seed=seed,
-            settings=parse_settings(settings),
-            plugins=plugin or (),
-            execution=execution,
-        )
-    conclude(outcome, out, as_json)
+    return simcore.compare(scenario, candidates, controllers=controllers, **shared)
 
 
+@flying
 def sweep(
-    scenario: options.ScenarioName,
+    shared: _Shared,
+    scenario: ScenarioName,
     vary: Annotated[list[str], Option(metavar="KEY=A,B,C", help="Values, or LOW:HIGH:COUNT.")],
     sobol: Annotated[int | None, Option(help="Sample this many points of KEY=LOW:HIGH.")] = None,
-    estimator: options.EstimatorName = None,
-    controller: options.ControllerName = None,
-    runs: options.Runs = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    plugin: options.Plugins = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    timeout: Timeout = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    resume: Resume = False,
-    as_json: options.Json = False,
-) -> None:
+) -> "simcore.Study":
     """Fly a grid or a Sobol sample of scenario keys."""
-    from simcore.studies import sweeping
-
-    with watched(workers, cluster, timeout, out, overwrite, resume) as execution:
-        outcome = sweeping.sweep(
-            scenario,
-            _varied(vary, grid=sobol is None),
-            sobol=sobol,
-            estimator=estimator,
-            controller=controller,
-            runs=runs,
-            seed=seed,
-            settings=parse_settings(settings),
-            plugins=plugin or (),
-            execution=execution,
-        )
-    conclude(outcome, out, as_json)
+    return simcore.sweep(scenario, _varied(vary, grid=sobol is None), sobol=sobol, **shared)
 
 
+@flying
 def stress(
-    scenario: options.ScenarioName,
+    shared: _Shared,
+    scenario: ScenarioName,
     vary: Annotated[str, Option(metavar="KEY=MILD:HARSH", help="The key and its range.")],
     probability: Annotated[float, Option(help="The share of lost runs to find.")] = 0.5,
-    estimator: options.EstimatorName = None,
-    controller: options.ControllerName = None,
-    runs: options.Runs = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    plugin: options.Plugins = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    timeout: Timeout = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    resume: Resume = False,
-    as_json: options.Json = False,
-) -> None:
+) -> "simcore.Study":
     """Find the mildest fault, delay or noise that loses a share of the runs."""
-    from simcore.studies import stressing
-
-    with watched(workers, cluster, timeout, out, overwrite, resume) as execution:
-        outcome = stressing.stress(
-            scenario,
-            *_varied([vary]).popitem(),
-            probability=probability,
-            estimator=estimator,
-            controller=controller,
-            runs=runs,
-            seed=seed,
-            settings=parse_settings(settings),
-            plugins=plugin or (),
-            execution=execution,
-        )
-    conclude(outcome, out, as_json)
+    return simcore.stress(scenario, *_varied([vary]).popitem(), probability=probability, **shared)
 
 
+@flying
 def tune(
-    scenario: options.ScenarioName,
+    shared: _Shared,
+    scenario: ScenarioName,
     vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="A key and its range.")],
     metric: Annotated[str, Option(help="The metric to optimise.")] = "tracking_rmse",
     consistent: Annotated[bool, Option("--consistent", help="Keep anees near 1.")] = False,
     write: Annotated[Path | None, Option(help="A TOML file for the tuned scenario.")] = None,
-    estimator: options.EstimatorName = None,
-    controller: options.ControllerName = None,
-    runs: options.Runs = None,
-    seed: options.Seed = None,
-    settings: options.Settings = None,
-    plugin: options.Plugins = None,
-    workers: Workers = None,
-    cluster: Cluster = None,
-    timeout: Timeout = None,
-    out: Out = None,
-    overwrite: Overwrite = False,
-    resume: Resume = False,
-    as_json: options.Json = False,
-) -> None:
+) -> "simcore.Study":
     """Optimise options against a closed-loop metric, and confirm on fresh noise."""
-    from simcore.studies import tuning
+    varied = _varied(vary)
+    return simcore.tune(
+        scenario, varied, metric=metric, consistent=consistent, write=write, **shared
+    )
 
-    with watched(workers, cluster, timeout, out, overwrite, resume) as execution:
-        outcome = tuning.tune(
-            scenario,
-            _varied(vary),
-            metric=metric,
-            consistent=consistent,
-            write=write,
-            estimator=estimator,
-            controller=controller,
-            runs=runs,
-            seed=seed,
-            settings=parse_settings(settings),
-            plugins=plugin or (),
-            execution=execution,
-        )
-    conclude(outcome, out, as_json)
+
+@flying
+def baseline(
+    shared: _Shared,
+    scenario: ScenarioName,
+    out: Annotated[Path, Option(help="The baseline file to write, in TOML.")],
+    tolerance: Annotated[
+        list[str] | None, Option(metavar="METRIC=AMOUNT", help='Such as "10 %" or "0.2 m".')
+    ] = None,
+) -> "simcore.Result":
+    """Record a scenario's metrics for `check`."""
+    tolerances, overwrite = parse_settings(tolerance), shared["execution"].overwrite
+    return simcore.baseline(scenario, out, tolerances=tolerances, overwrite=overwrite, **shared)
+
+
+@flying
+def check(
+    shared: _Shared, file: Annotated[Path, Argument(help="A file written by `baseline`.")]
+) -> "simcore.Study":
+    """Fail if a metric has become worse than its baseline."""
+    return simcore.check(file, **shared)
 
 
 def _varied(texts: list[str], grid: bool = False) -> dict[str, list[Any]]:

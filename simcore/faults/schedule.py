@@ -8,12 +8,11 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.roles import Fault, FaultPoint, Target
 from simcore.contracts.variable import Variable, find
 from simcore.errors import InputError, check_shape
+from simcore.kernel.clock import SAME_INSTANT
 from simcore.kernel.signal_table import SignalTable
 from simcore.numerics.random import Random
 from simcore.options.checking import KeyedError, at_key
 from simcore.scenarios.schema import Condition, Distribution, FaultTable
-
-_TOLERANCE = 5e-10
 
 
 def draw(distribution: Distribution, variable: Variable, random: Random) -> Array:
@@ -80,7 +79,7 @@ class ScheduledFault:
         return [table.onset, table.onset + (table.duration or 0.0)]
 
     def advance(self, time: float) -> None:
-        due = np.isinf(self.onset) & (self._earliest <= time + _TOLERANCE)
+        due = np.isinf(self.onset) & (self._earliest <= time + SAME_INSTANT)
         if due.any():
             if self._condition is None:
                 self.onset = np.where(due, self._earliest, self.onset)
@@ -89,7 +88,7 @@ class ScheduledFault:
         self.active = np.isfinite(self.onset)
         self._time, self._elapsed = time, np.maximum(time - self.onset, 0.0)
         if self._table.duration is not None:
-            phase = (self._elapsed + _TOLERANCE) % (self._table.every or np.inf)
+            phase = (self._elapsed + SAME_INSTANT) % (self._table.every or np.inf)
             self.active &= phase < self._table.duration
 
     def act(self, values: Array) -> Array:

@@ -7,8 +7,7 @@ from typing import Any
 from simcore.arrays import Mask
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
-
-_SAME_TIME = 5e-10
+from simcore.kernel.clock import SAME_INSTANT
 
 
 @dataclass
@@ -42,7 +41,7 @@ class Rewind:
         self._marked = not self._sparse
         self._time = step.time + step.interval
         self._record(_Entry(step.time, "predict", step, before))
-        oldest = self._time - self._horizon + _SAME_TIME
+        oldest = self._time - self._horizon + SAME_INSTANT
         usable = [i for i, each in enumerate(self._log) if each.before and each.time <= oldest]
         del self._log[: max(usable, default=0)]
 
@@ -51,7 +50,7 @@ class Rewind:
             self._record(_Entry(self._time, "restart", alarmed))
 
     def update(self, reading: Reading) -> None:
-        stamp = reading.time + _SAME_TIME
+        stamp = reading.time + SAME_INSTANT
         if stamp >= self._time:
             self._record(_Entry(self._time, "update", reading))
             return
@@ -82,11 +81,14 @@ class Rewind:
         late = _Entry(reading.time, "update", reading)
         for index, entry in enumerate(entries):
             step = entry.argument
-            if entry.method != "predict" or step.time + step.interval <= reading.time + _SAME_TIME:
+            if (
+                entry.method != "predict"
+                or step.time + step.interval <= reading.time + SAME_INSTANT
+            ):
                 continue
             early = reading.time - step.time
             middle = [late, entry]
-            if early > _SAME_TIME:
+            if early > SAME_INSTANT:
                 rest = replace(step, time=reading.time, interval=step.interval - early)
                 first = replace(entry, argument=replace(step, interval=early))
                 middle = [first, late, _Entry(reading.time, "predict", rest)]

@@ -8,11 +8,10 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.metric import Frame, Metric
 from simcore.contracts.roles import Oracle
 from simcore.contracts.variable import Variable, find
+from simcore.kernel.clock import SAME_INSTANT
 from simcore.metrics.signals import LastOutside
 from simcore.options.checking import at_key
 from simcore.options.units import Quantity
-
-_TOLERANCE = 5e-10
 
 
 class _AfterOnset(Metric):
@@ -43,7 +42,7 @@ class _OfAlarms(_AfterOnset):
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         for alarm in frame.alarms:
-            raised, due = alarm.raised & counted, alarm.time >= self._onset() - _TOLERANCE
+            raised, due = alarm.raised & counted, alarm.time >= self._onset() - SAME_INSTANT
             self._early += raised & ~due
             first = raised & due & np.isnan(self._detected)
             self._detected[first] = alarm.time

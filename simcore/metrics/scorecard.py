@@ -8,12 +8,11 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.contracts.variable import find
+from simcore.kernel.clock import SAME_INSTANT
 from simcore.kernel.loop import Loop
 from simcore.options.checking import KeyedError, at_key, check
 from simcore.options.units import to_si
 from simcore.scenarios.schema import MetricTable
-
-_TOLERANCE = 5e-10
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,7 @@ class Scorecard:
                     oracle=parts.oracle,
                 )
                 above = None if table.above is None else to_si(table.above, metric.unit)
-            self._entries[name] = _Entry(metric, start - _TOLERANCE, end + _TOLERANCE, above)
+            self._entries[name] = _Entry(metric, start - SAME_INSTANT, end + SAME_INSTANT, above)
 
     def observe(self, frame: Frame) -> None:
         for entry in self._entries.values():

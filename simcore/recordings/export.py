@@ -1,23 +1,19 @@
 """A replay as a CSV file and as a plot."""
 
-import csv
-import math
 from pathlib import Path
 
 import numpy as np
 
 from simcore.recordings.replay import Replay
+from simcore.results.storage import new_file, write_csv
 
 
 def save_table(replay: Replay, path: Path) -> None:
     """Write the estimates. A sigma that the estimator does not give is left blank."""
-    unfinished = path.with_name(path.name + ".part")
-    with unfinished.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file)
-        writer.writerow(replay.columns)
-        for row in np.array(list(replay.columns.values())).T.tolist():
-            writer.writerow("" if math.isnan(value) else value for value in row)
-    unfinished.replace(path)
+    with new_file(path) as draft:
+        write_csv(
+            draft, [list(replay.columns), *np.array(list(replay.columns.values())).T.tolist()]
+        )
 
 
 def save_plot(replay: Replay, path: Path) -> None:

@@ -153,10 +153,10 @@ def _modes(history: History) -> Figure | None:
         panel.plot(history.time, history[f"mode.{name}"], label=label(name))
     panel.set(ylabel="probability", ylim=(-0.05, 1.05))
     legend_above(panel)
-    for name in {"mode", "active_region"} & set(history.signals):
+    if "mode" in history.signals:
         twin = panel.twinx()
-        twin.step(history.time, history[name], "k--", where="post", linewidth=1)
-        twin.set_ylabel(f"true {name} (dashed)")
+        twin.step(history.time, history["mode"], "k--", where="post", linewidth=1)
+        twin.set_ylabel("true mode (dashed)")
     return figure
 
 

@@ -2,20 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from simcore.errors import InputError
+from simcore.errors import InputError, optional_module
 from simcore.results.result import Result
 from simcore.results.storage import new_file
-
-
-def library(name: str) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise InputError(f'{name} is missing; install the extra "simcore[tables]"') from None
 
 
 def columns(result: Result) -> dict[str, Any]:
@@ -25,12 +17,12 @@ def columns(result: Result) -> dict[str, Any]:
 
 
 def frame(result: Result) -> Any:
-    pandas = library("pandas")
+    pandas = optional_module("pandas", "tables")
     return pandas.DataFrame(columns(result), index=pandas.Index(result.indices, name="run"))
 
 
 def dataset(result: Result) -> Any:
-    xarray = library("xarray")
+    xarray = optional_module("xarray", "tables")
     whole = xarray.Dataset.from_dataframe(frame(result))
     for name, info in result.info.items():
         whole[name].attrs["units"] = info.unit

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from simcore.errors import optional_module
 from simcore.results.result import Result
 from simcore.results.storage import strict
 
@@ -31,13 +32,9 @@ class Study:
 
     def to_pandas(self) -> Any:
         """Return a DataFrame with one row per case and run."""
-        from simcore.results.conversion import library
-
         frames = {name: each.to_pandas() for name, each in self.results.items()}
-        return library("pandas").concat(frames, names=["case"])
+        return optional_module("pandas", "tables").concat(frames, names=["case"])
 
     def to_xarray(self) -> Any:
         """Return a Dataset of the metrics over `case` and `run`."""
-        from simcore.results.conversion import library
-
-        return library("xarray").Dataset.from_dataframe(self.to_pandas())
+        return optional_module("xarray", "tables").Dataset.from_dataframe(self.to_pandas())

@@ -27,6 +27,8 @@ def compare(
     candidates: Sequence[Any] | Mapping[str, Any],
     *,
     controllers: bool = False,
+    estimator: Any = None,
+    controller: Any = None,
     runs: int | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -41,9 +43,11 @@ def compare(
     named = candidates if isinstance(candidates, Mapping) else {_name(c): c for c in candidates}
     if isinstance(candidates, str) or len(named) < max(len(candidates), 1 + controllers):
         raise InputError(f"expected a list of {role}s with different names, found {candidates!r}")
-    base = Setup(scenario, plugins).choosing(runs=runs, seed=seed)
+    base = Setup(scenario, plugins).choosing(
+        estimator=estimator, controller=controller, runs=runs, seed=seed
+    )
     setups = {name: base.changed({role: each}).changed(settings) for name, each in named.items()}
-    if role in (settings or {}) or f"{role}.kind" in (settings or {}):
+    if (controller if controllers else estimator) or {role, f"{role}.kind"} & set(settings or ()):
         raise InputError(f"a setting of the {role}'s kind would replace every candidate")
     for setup in setups.values():
         setup.check()

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from simcore.errors import InputError
+from simcore.errors import InputError, optional_module
 from simcore.kernel.batch import Batch, fly_batch
 from simcore.registry.registry import registry
 from simcore.results import storage
@@ -39,6 +39,7 @@ class Execution:
     Without `workers`, a short study stays in this process and a long one takes every core.
     `cluster` is the address of a Dask scheduler. A run that takes no step for `timeout` seconds
     fails. With `out`, batches are saved as they finish, for `resume`, and the result at the end.
+    `progress` is told the number of finished runs and the total.
     """
 
     workers: int | None = None
@@ -199,12 +200,9 @@ class Fleet:
 
     def _connect(self, address: str) -> Any:
         if self._client is None:
+            connect = optional_module("distributed", "cluster").Client
             try:
-                from distributed import Client
-
-                client = Client(address, set_as_default=False)
-            except ImportError:
-                raise InputError('Dask is missing; install the extra "simcore[cluster]"') from None
+                client = connect(address, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
             self._stack.callback(client.close)

@@ -79,10 +79,7 @@ def baseline(
     if file.exists() and not overwrite:
         raise InputError(f"{file} exists; name a new file, or pass --overwrite")
     kept = {k: v.tolerance for k, v in _read(file).metrics.items()} if file.exists() else {}
-    setup = Setup(scenario, plugins).choosing(
-        estimator=estimator, controller=controller, runs=runs, seed=seed
-    )
-    setup = setup.changed(settings)
+    setup = Setup.of(scenario, plugins, estimator, controller, runs, seed, settings)
     setup.check(*(tolerances or {}))
     with launch(execution) as fleet:
         result = fleet.finish(fleet.fly(setup))

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,30 +10,10 @@ from simcore.kernel.batch import Batch
 from simcore.options.units import to_si
 from simcore.results.result import Result
 from simcore.scenarios.scenario import Scenario
-from simcore.studies.execution import BATCH, Execution, Fleet, Progress, launch
+from simcore.studies.execution import BATCH, Execution, Fleet, launch
 from simcore.studies.setup import Setup
 
 MOST_RUNS = 100_000
-
-
-def configure(
-    scenario: str | Path | Scenario,
-    *,
-    estimator: Any = None,
-    controller: Any = None,
-    runs: int | None = None,
-    seed: int | None = None,
-    settings: Mapping[str, Any] | None = None,
-    plugins: Sequence[str | Path] = (),
-) -> Scenario:
-    """Return the scenario with these choices, after checking that its loop can be built."""
-    setup = (
-        Setup(scenario, plugins)
-        .choosing(estimator=estimator, controller=controller, runs=runs, seed=seed)
-        .changed(settings)
-    )
-    setup.check()
-    return setup.scenario
 
 
 def run(
@@ -49,25 +28,17 @@ def run(
     histories: int = 3,
     index: int | None = None,
     width: Mapping[str, float | str] | None = None,
-    progress: Progress | None = None,
     execution: Execution | None = None,
 ) -> Result:
     """Fly a scenario. An estimator or controller is a name, a class or a table with a `kind`.
 
     `settings` changes dotted keys, `plugins` lists plugin files, and the first `histories` runs
     are recorded in full. `index` flies that run alone. `width` stops once the 95 % interval of
-    each metric in it is that narrow, or else at `runs`. `progress` is told the number of
-    finished runs and the total.
+    each metric in it is that narrow, or else at `runs`.
     """
-    setup = (
-        Setup(scenario, plugins)
-        .choosing(estimator=estimator, controller=controller, runs=runs, seed=seed)
-        .changed(settings)
-    )
+    setup = Setup.of(scenario, plugins, estimator, controller, runs, seed, settings)
     if index is not None and (not 0 <= index < 2**62 or width):
         raise InputError(f"index: expected a run's number from 0 and no width, found {index}")
-    if progress is not None:
-        execution = replace(execution or Execution(), progress=progress)
     with launch(execution) as fleet:
         if index is not None:
             result = fleet.fly(setup, range(index, index + 1), [index])

@@ -24,6 +24,23 @@ class Setup:
     plugins: Sequence[str | Path] = ()
     changes: tuple[tuple[str, Any], ...] = ()
 
+    @classmethod
+    def of(
+        cls,
+        source: str | Path | Scenario,
+        plugins: Sequence[str | Path],
+        estimator: Any,
+        controller: Any,
+        runs: int | None,
+        seed: int | None,
+        settings: Mapping[str, Any] | None,
+    ) -> "Setup":
+        """Return the setup for the arguments that every study takes."""
+        chosen = cls(source, plugins).choosing(
+            estimator=estimator, controller=controller, runs=runs, seed=seed
+        )
+        return chosen.changed(settings)
+
     def choosing(self, **chosen: Any) -> "Setup":
         """Set those top-level keys whose value is not None."""
         return self.changed({key: value for key, value in chosen.items() if value is not None})

@@ -41,10 +41,7 @@ def stress(
     if not 0 < probability < 1:
         raise InputError(f"probability: expected a number between 0 and 1, found {probability}")
     span = Span.of(key, ends)
-    base = Setup(scenario, plugins).choosing(
-        estimator=estimator, controller=controller, runs=runs, seed=seed
-    )
-    base = base.changed(settings)
+    base = Setup.of(scenario, plugins, estimator, controller, runs, seed, settings)
     for end in (0.0, 1.0):
         base.changed({key: span.at(end)}).check()
     flown: dict[float, Result] = {}

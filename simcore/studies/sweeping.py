@@ -111,10 +111,7 @@ def sweep(
     execution: Execution | None = None,
 ) -> Study:
     """Fly every combination of the values in `vary`, or `sobol` points between their ends."""
-    base = Setup(scenario, plugins).choosing(
-        estimator=estimator, controller=controller, runs=runs, seed=seed
-    )
-    base = base.changed(settings)
+    base = Setup.of(scenario, plugins, estimator, controller, runs, seed, settings)
     count = math.prod(len(each) for each in vary.values()) if sobol is None else sobol
     if not vary or not 0 < count <= MOST_POINTS or any(isinstance(v, str) for v in vary.values()):
         raise InputError(f"expected keys with lists of values that give 1 to {MOST_POINTS} points")

@@ -49,10 +49,7 @@ def tune(
         raise InputError("expected at least one key to tune")
     if write is not None and Path(write).exists() and not (execution and execution.overwrite):
         raise InputError(f"{write} exists; name a new file, or pass --overwrite")
-    base = Setup(scenario, plugins).choosing(
-        estimator=estimator, controller=controller, runs=runs, seed=seed
-    )
-    base = base.changed(settings)
+    base = Setup.of(scenario, plugins, estimator, controller, runs, seed, settings)
     needed = [metric, "anees"] if consistent else [metric]
     base.check(*needed)
     if base.info[metric].worse == "either":

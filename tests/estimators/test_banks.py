@@ -5,16 +5,16 @@ import pytest
 from filterpy.kalman import IMMEstimator, KalmanFilter
 
 import simcore
+from simcore import Scenario
 from simcore.kernel.assembly import Assembly
 from simcore.modelling.modes import modes_of
-from simcore.studies.running import configure
 
 PERIOD = 0.07
 CHAIN = [[0.9, 0.07, 0.03], [0.02, 0.95, 0.03], [0.1, 0.1, 0.8]]
 
 
 def built(kind, scenario="oscillator-setpoint", **options):
-    parts = Assembly(configure(scenario), [0])
+    parts = Assembly(Scenario.load(scenario), [0])
     return parts.model, replace(parts.builder, presets={}).estimator(kind, parts.model, **options)
 
 

@@ -8,7 +8,7 @@ from plants.b737 import B737, FOOT
 def test_the_region_is_the_one_nearest_in_height():
     plant, state = B737(), np.zeros((9, 4))
     state[4] = (10_200 - np.array([10_200, 5200, 860, 840])) * FOOT
-    regions = plant.output(state, plant.nominal_conditions(4))["active_region"]
+    regions = plant.output(state, plant.nominal_conditions(4))["mode"]
     assert regions.tolist() == [10, 5, 2, 1]
 
 

@@ -56,7 +56,13 @@ def test_plants_without_a_derivative_are_trimmed_too():
 
 
 def test_time_beyond_the_fitted_envelope_is_reported():
-    settings = {"plant.initial.up": "16 km", "duration": 1, "score.window": [0, 1], "faults": None}
+    settings = {
+        "plant.initial.up": "16 km",
+        "model.initial.up": "3 km",
+        "duration": 1,
+        "score.window": [0, 1],
+        "faults": None,
+    }
     result = simcore.run("f16-surface-damage", estimator="truth", runs=1, settings=settings)
     assert result.values["time_outside_envelope"][0] == pytest.approx(1, abs=0.03)
 

@@ -1,5 +1,8 @@
 """The same runs in any place, and after any interruption."""
 
+import errno
+import os
+import signal
 import subprocess
 import sys
 import time
@@ -8,6 +11,7 @@ import numpy as np
 import pytest
 
 import simcore
+from simcore.results import storage
 from simcore.studies import execution
 
 SHORT = {"duration": 1, "score.window": [0, 1], "requirements": None}
@@ -45,7 +49,7 @@ def test_dask_flies_a_plugin_file(tmp_path):
         assert_same(fly(), fly(estimator="mine", plugins=[plugin], execution=remote))
 
 
-def test_of_ten_runs_one_raises_and_one_hangs():
+def test_of_ten_runs_one_raises_and_one_hangs(tmp_path):
     first = fly(histories=10).histories
     raises, hangs = (first[run]["east"][0] for run in (3, 9))
 
@@ -63,12 +67,14 @@ def test_of_ten_runs_one_raises_and_one_hangs():
         def result(self):
             return np.zeros(self.runs)
 
-    result = simcore.run(
-        "path-following",
-        runs=10,
-        settings=SHORT | {"metrics.trouble.kind": Trouble},
+    simcore.baseline("path-following", tmp_path / "sound.toml", runs=10, settings=SHORT)
+    gate = simcore.check(
+        tmp_path / "sound.toml",
+        settings={"metrics.trouble.kind": Trouble},
         execution=simcore.Execution(workers=2, timeout=3),
     )
+    result, counted = gate.results["now"], gate.findings["metrics"]["failed_share"]
+    assert (counted["mean"], counted["verdict"], gate.passed) == (0.2, "WORSE", False)
     assert [each.run for each in result.failures] == [3, 9]
     assert "boom" in result.failures[0].cause
     assert "timed out" in result.failures[1].cause
@@ -103,3 +109,52 @@ def test_stops_at_the_requested_width():
     low, high = result.metrics["tracking_rmse"].ci95
     assert 0.7 < high - low <= 1.0
     assert_same(fly(result.runs), result)
+
+
+def test_a_worker_that_dies_costs_only_the_run_at_fault():
+    doomed = fly(4, histories=4).histories[2]["east"][0]
+
+    class Fatal(simcore.Metric):
+        def __init__(self, runs):
+            self.runs = runs
+
+        def observe(self, frame, live):
+            if (abs(frame["east"] - doomed) < 1e-9).any():
+                os.kill(os.getpid(), signal.SIGTERM)
+
+        def result(self):
+            return np.zeros(self.runs)
+
+    settings, apart = SHORT | {"metrics.fatal.kind": Fatal}, simcore.Execution(workers=2)
+    result = simcore.run("path-following", runs=4, settings=settings, execution=apart)
+    assert [(each.run, "died" in each.cause) for each in result.failures] == [(2, True)]
+    np.testing.assert_allclose(
+        result.values["tracking_rmse"][[0, 1, 3]], fly(4).values["tracking_rmse"][[0, 1, 3]]
+    )
+
+
+@pytest.mark.parametrize(
+    ("trouble", "status", "message"),
+    [
+        (KeyboardInterrupt(), 130, "add --resume"),
+        (OSError(errno.ENOSPC, "No space left on device"), 2, "No space left"),
+    ],
+    ids=["ctrl-c", "full-disk"],
+)
+def test_an_interrupted_command_resumes(command, tmp_path, monkeypatch, trouble, status, message):
+    arguments = ["run", "path-following", "--runs=1010", "--out", tmp_path / "out"]
+    arguments += ["--set=duration=1", "--set=score.window=[0, 1]", "--set=requirements=none"]
+    write = storage.write_batch
+
+    def write_one_batch(path, batch):
+        if batch.indices[0]:
+            raise trouble
+        write(path, batch)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(storage, "write_batch", write_one_batch)
+        found, _, err = command(*arguments)
+    assert (found, message in err) == (status, True)
+    assert len(list(tmp_path.glob("out.partial/*/*.npz"))) == 1
+    assert command(*arguments, "--resume")[0] == 0
+    assert_same(fly(1010), simcore.load(tmp_path / "out"))

@@ -169,3 +169,11 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
         == 2
     )
     assert (tmp_path / "thesis.txt").read_text() == "mine"
+
+
+def test_controllers_are_compared_on_a_chosen_estimator(capsys):
+    choice = ["pi", "pitch-adaptive", "--controllers", "--estimator=truth", "--runs=3"]
+    status, found = command(capsys, "compare", "f16-tail-loss", *choice)
+    assert (status, found["differences"][0]["verdict"]) == (0, "better")
+    assert found["results"]["pi"]["metrics"]["estimation_rmse"]["mean"] == 0
+    assert command(capsys, "compare", "path-following", "ekf", "--estimator=ukf") == (2, None)

@@ -1,1 +1,0 @@
-"""Registration of the built-in components, one plugin per field."""

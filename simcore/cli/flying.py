@@ -1,0 +1,133 @@
+"""The flags, progress display and output that all commands which fly a scenario share."""
+
+import inspect
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from simcore.cli.options import (
+    Json,
+    Overwrite,
+    Plugins,
+    Settings,
+    parse_settings,
+    print_json,
+    print_table,
+)
+
+if TYPE_CHECKING:
+    from simcore.results.result import Result
+    from simcore.results.study import Study
+    from simcore.studies.execution import Progress
+
+_Command = Callable[..., "Result | Study"]
+
+
+@dataclass(frozen=True)
+class _Flags:
+    estimator: Annotated[str | None, Option(help="The estimator to fly.")] = None
+    controller: Annotated[str | None, Option(help="The controller to fly.")] = None
+    runs: Annotated[int | None, Option(help="The number of runs.")] = None
+    seed: Annotated[int | None, Option(help="The seed of all randomness.")] = None
+    settings: Settings = None
+    plugin: Plugins = None
+    workers: Annotated[int | None, Option(help="The number of local processes.")] = None
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None
+    timeout: Annotated[
+        float | None, Option(help="Fail a run that takes no step for this many seconds.")
+    ] = None
+    out: Annotated[Path | None, Option(help="A folder for the result and its report.")] = None
+    overwrite: Overwrite = False
+    resume: Annotated[
+        bool, Option("--resume", help="Continue an interrupted study with this --out.")
+    ] = False
+    as_json: Json = False
+
+    def keywords(self, progress: "Progress") -> dict[str, Any]:
+        """Return the arguments that every study's Python function takes."""
+        from simcore.studies.execution import Execution
+
+        where = self.workers, self.cluster, self.timeout
+        return {
+            "estimator": self.estimator,
+            "controller": self.controller,
+            "runs": self.runs,
+            "seed": self.seed,
+            "settings": parse_settings(self.settings),
+            "plugins": self.plugin or (),
+            "execution": Execution(*where, self.out, self.overwrite, self.resume, progress),
+        }
+
+
+def flying(command: _Command) -> Callable[..., None]:
+    """Give a command the shared flags, as keywords in its first argument, and print its outcome.
+
+    A command with an `--out` of its own writes no result folder, and so has no `--resume`.
+    """
+    own = list(inspect.signature(command).parameters.values())[1:]
+    hidden = ("out", "resume") if any(each.name == "out" for each in own) else ()
+    shared = [p for p in inspect.signature(_Flags).parameters.values() if p.name not in hidden]
+
+    @wraps(command, assigned=("__module__", "__name__", "__doc__"))
+    def call(**given: Any) -> None:
+        flags = _Flags(**{each.name: given.pop(each.name) for each in shared})
+        with _watched(resumable=flags.out is not None) as progress:
+            outcome = command(flags.keywords(progress), **given)
+        _conclude(outcome, flags)
+
+    vars(call)["__signature__"] = inspect.Signature([*own, *shared])
+    call.__annotations__ = {each.name: each.annotation for each in (*own, *shared)}
+    return call
+
+
+@contextmanager
+def _watched(resumable: bool) -> Iterator["Progress"]:
+    """Show progress on standard error, where whatever a plugin prints goes too."""
+    from rich import progress
+    from rich.console import Console
+
+    from simcore.numerics.compiled import when_compiling
+
+    console = Console(stderr=True)
+    columns = (*progress.Progress.get_default_columns(), progress.MofNCompleteColumn())
+    bar = progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    )
+    task = bar.add_task("starting", total=None)
+
+    def announce() -> None:
+        console.print("Compiling kernels, which takes some seconds. Later runs reuse them.")
+
+    def advance(done: int, total: int) -> None:
+        bar.update(task, description="flying", completed=done, total=total)
+
+    try:
+        with redirect_stdout(sys.stderr), bar, when_compiling(announce):
+            yield advance
+    except KeyboardInterrupt:
+        print("interrupted" + "; add --resume to continue" * resumable, file=sys.stderr)
+        raise Exit(130) from None
+
+
+def _conclude(outcome: "Result | Study", flags: _Flags) -> None:
+    """Print an outcome, and exit with status 1 unless it passed."""
+    from simcore.reports.tables import commands, tables, verdict
+
+    if flags.as_json:
+        print_json(outcome.to_json())
+    else:
+        for table in tables(outcome):
+            print_table(table.headers, table.rows)
+        for purpose, command in commands(outcome).items():
+            print(f"{purpose}: {command}")
+        print(verdict(outcome))
+    if flags.out is not None:
+        print(f"The report is {flags.out / 'report.html'}", file=sys.stderr)
+    if not outcome.passed:
+        raise Exit(1)
