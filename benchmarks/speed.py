@@ -129,10 +129,17 @@ def start():
         demo = ["run", "f16-tail-loss", "--out", f"{folder}/demo", "--overwrite"]
         program = [sys.executable, "-c", "from simcore.cli.main import main; main()"]
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
-        for what, arguments in (("--help", ["--help"]), ("first demo", demo), ("later demo", demo)):
+
+        def seconds(arguments):
             began = time.perf_counter()
             subprocess.run([*program, *arguments], env=environment, check=True, capture_output=True)
-            print(f"{what}: {time.perf_counter() - began:.2f} s")
+            return time.perf_counter() - began
+
+        print(f"first demo: {seconds(demo):.1f} s")
+        for what, arguments in (("later demos", demo), ("--help", ["--help"])):
+            print(
+                f"{what}: " + ", ".join(f"{seconds(arguments):.2f}" for _ in range(ROUNDS)) + " s"
+            )
 
 
 if __name__ == "__main__":

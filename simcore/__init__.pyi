@@ -27,7 +27,6 @@ from .identification.arx import Identification as Identification
 from .identification.forms import continuous_state_space as continuous_state_space
 from .identification.records import identify as identify
 from .kernel.history import History as History
-from .kernel.rewind import Rewind as Rewind
 from .modelling.model import Model as Model
 from .modelling.one_run import OneRunModel as OneRunModel
 from .modelling.trimming import Trim as Trim

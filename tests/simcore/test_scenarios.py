@@ -1,14 +1,11 @@
 import math
 import re
-from pathlib import Path
 
 import pytest
 
 import simcore
 from simcore import InputError, Scenario
 from simcore.options.units import to_si
-
-STORED = Path(__file__).parent / "stored"
 
 
 @pytest.mark.parametrize(
@@ -80,7 +77,3 @@ def test_another_kind_drops_the_old_options_but_keeps_the_timing(cart):
     changed = cart.with_settings({"estimator": {"kind": "ekf", "iterations": 3, "latency": 0.1}})
     swapped = changed.with_settings({"estimator": "ukf"})
     assert swapped.tables["estimator"] == {"kind": "ukf", "latency": 0.1}
-
-
-def test_a_scenario_stored_in_format_1_still_flies():
-    assert simcore.run(STORED / "scenario-format-1.toml", runs=3).passed

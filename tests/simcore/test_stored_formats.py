@@ -1,0 +1,31 @@
+"""Files written by the first release keep opening. They must never be regenerated."""
+
+import csv
+from pathlib import Path
+
+import pytest
+
+import simcore
+
+STORED = Path(__file__).parent / "stored"
+
+
+def test_a_scenario_of_format_1_still_flies():
+    assert simcore.run(STORED / "scenario-format-1.toml", runs=3).passed
+
+
+def test_a_baseline_of_format_1_still_gates():
+    baseline = STORED / "baseline-format-1.toml"
+    assert simcore.check(baseline).passed
+    assert not simcore.check(baseline, settings={"sensors.radar.bias.range": 200}).passed
+
+
+def test_a_study_and_its_results_of_format_1_open_whole():
+    study = simcore.load(STORED / "study-format-1")
+    assert (study.kind, list(study.results)) == ("compare", ["ekf", "truth"])
+    result = simcore.load(STORED / "study-format-1" / "case-0")
+    with (STORED / "study-format-1" / "case-0" / "runs.csv").open() as file:
+        written = [float(row["tracking_rmse"]) for row in csv.DictReader(file)]
+    assert result.values["tracking_rmse"] == pytest.approx(written)
+    assert result.histories[result.worst].time == pytest.approx([0, 0.05, 0.1, 0.15, 0.2])
+    assert simcore.run(result.scenario).values["tracking_rmse"] == pytest.approx(written)
