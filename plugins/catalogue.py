@@ -78,7 +78,7 @@ def simcore_plants() -> Offers:
         "oscillator": "plants.oscillator:Oscillator",
         "coordinated-turn": "plants.coordinated_turn:CoordinatedTurn",
         "projectile": "plants.projectile:Projectile",
-        "manual-tracking": "plants.manual_tracking:ManualTracking",
+        "human-tracker": "plants.manual_tracking:ManualTracking",
         "emitter-search": "plants.emitter:EmitterSearch",
         "f16": "plants.aircraft.f16:F16",
         "dave-ml": "plants.daveml.vehicle:DaveVehicle",
@@ -200,6 +200,7 @@ def simcore_reproductions() -> Offers:
     return {
         "nelson/aircraft": "plugins.reproductions.nelson_aircraft:reproduce",
         "laufenberg/surfaces": "plugins.reproductions.laufenberg:reproduce",
+        "zwicke/switches": "plugins.reproductions.zwicke_switches:reproduce",
         "zwicke/b737": "plugins.reproductions.zwicke_b737:reproduce",
         "zwicke/oscillators": "plugins.reproductions.zwicke_oscillators:reproduce",
         "bishop/theory": "plugins.reproductions.bishop_theory:reproduce",

@@ -52,7 +52,7 @@ def test_toml_blocks_are_scenarios(page, tmp_path):
 def write_flight(path):
     time, random = np.arange(0, 40, 0.1), np.random.default_rng(0)
     rudder = random.normal(size=len(time))
-    path_flown = [100 * time, 50 * time, 1000 + time] + random.normal(size=(3, len(time)))
+    path_flown = np.array([100 * time, 50 * time, 1000 + time]) + random.normal(size=(3, len(time)))
     table = np.c_[
         time, path_flown.T, rudder, lfilter([0, 0.5], [1, -1.2, 0.6], rudder) + time / 1e3
     ]

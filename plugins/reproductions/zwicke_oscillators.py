@@ -1,52 +1,21 @@
-"""Zwicke (1978), chapters 3 to 5: mode weights, set-point control and switch detection."""
+"""Zwicke (1978), chapters 3 and 4: mode weights and set-point control."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from controllers.partitioned import SetPoint
 from estimators.multiple_models import markov_matrix, reweighted
+from plants.oscillator import Oscillator
+from plugins.reproductions.zwicke_flights import PERIOD, Flight, draw, median_rms
 from plugins.reproductions.zwicke_weights import TABLES
-from simcore.arrays import Array
 from simcore.contracts.reproduction import Finding, Reproduction
 from simcore.kernel.assembly import Assembly
 from simcore.scenarios.scenario import Scenario
-from simcore.studies.running import run
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_RUNS, _PERIOD = 100, 0.07
-_ALONE = {"supervisor": False}
-
-
-class _Flight:
-    """The signals of all runs, each (runs, samples)."""
-
-    def __init__(self, scenario: str, estimator: Any, settings: Mapping[str, Any]) -> None:
-        result = run(scenario, estimator=estimator, runs=_RUNS, histories=_RUNS, settings=settings)
-        self._histories = list(result.histories.values())
-        self.time = self._histories[0].time
-
-    def __getitem__(self, name: str) -> Array:
-        return np.array([history[name] for history in self._histories])
-
-    def error(self, start: float = 0.0) -> float:
-        return _rms((self["estimate.position"] - self["position"])[:, self.time >= start])
-
-    def settled(self, start: float, end: float) -> float:
-        within = (self.time >= start) & (self.time <= end)
-        return float(np.median(self["position"][:, within].mean(axis=1)))
-
-    def first(self, holds: Any) -> float:
-        return float(np.median(np.where(holds, self.time, np.inf).min(axis=1)))
-
-
-def _rms(errors: Array) -> float:
-    return float(np.median(np.sqrt(np.square(errors).mean(axis=1))))
+_NOISY = {"plant.disturbance": 2.0, "sensors.motion.sigma": [3**0.5, 10**0.5]}
 
 
 def _weights() -> Finding:
@@ -62,14 +31,14 @@ def _weights() -> Finding:
 
 def _gains() -> Finding:
     modes = Assembly(Scenario.load("oscillator-setpoint"), [0]).model.modes
-    outer, middle = (SetPoint(mode, _PERIOD, [-10, -10], ["position"]) for mode in modes[:2])
+    outer, middle = (SetPoint(mode, PERIOD, [-10, -10], ["position"]) for mode in modes[:2])
     parts = (-outer.gain, -middle.gain, outer.input_gain, middle.input_gain, outer.offset)
     ours, printed = np.hstack(parts)[0], [-24.2, -11.2, -53.6, -12.0, 54.5, 53.6, 63.2]
     met = np.allclose(ours, printed, rtol=0.01)
     return Finding.judged("Table 4.3.1, F, G and H", str(printed), str(ours.round(1).tolist()), met)
 
 
-def _set_points(flight: _Flight) -> Iterator[Finding]:
+def _set_points(flight: Flight) -> Iterator[Finding]:
     rise = flight.first(flight["position"] >= -4.8 + 0.9 * 8.8)
     yield Finding.judged("Set point 4, rise time", "0.4 s", f"{rise:.2f} s", 0.3 <= rise <= 0.55)
     tangents = Assembly(Scenario.load("oscillator-setpoint"), [0]).model.dynamics.modes
@@ -81,67 +50,87 @@ def _set_points(flight: _Flight) -> Iterator[Finding]:
         ("2, tangent", 2.0, {}, "1.3", 0.9, 1.6),
     ):
         settings = {"reference.of.position.value": wanted, **modes}
-        rest = _Flight("oscillator-setpoint", "pae", settings).settled(2.8, 5.6)
+        rest = Flight("oscillator-setpoint", "pae", settings).settled(2.8, 5.6)
         met = low <= rest <= high
         yield Finding.judged(f"Set point {label}, settles at", published, f"{rest:.2f}", met)
-    five = _Flight("oscillator-five-regions", "pae", {})
+    five = Flight("oscillator-five-regions", "pae", {})
     up, down = five.settled(1.4, 2.8), five.settled(5.6, 7.7)
     met = abs(up - 7.56) < 0.2 and abs(down + 3.84) < 0.2
     yield Finding.judged("Five regions, 8 then -4", None, f"{up:.2f}, {down:.2f}", met)
 
 
-def _matched(flight: _Flight, modes: Sequence[int]) -> float:
-    """Return the error of an oracle: a Kalman filter that is told the mode at every sample."""
-    models = Assembly(Scenario.load("switched-plant"), [0]).model.modes
-    linear = [model.linearise(_PERIOD) for model in models]
-    noise = [m.process_noise(np.zeros((2, 1)), m.nominal_step(_PERIOD))[:, :, 0] for m in models]
-    readings = np.array([flight["motion.position"], flight["motion.velocity"]])
-    mean, covariance = np.repeat([[-4.5], [0.0]], _RUNS, axis=1), np.zeros((2, 2))
-    positions, force = [mean[0]], flight["command.force"]
-    for sample, mode in enumerate(modes[:-1]):
-        step = linear[mode]
-        mean = step.transition @ mean + step.input * force[:, sample] + step.offset[:, None]
-        covariance = step.transition @ covariance @ step.transition.T + noise[mode]
-        gain = np.linalg.solve(covariance + np.eye(2), covariance).T
-        mean = mean + gain @ (readings[:, :, sample + 1] - mean)
-        covariance = covariance - gain @ covariance
-        positions.append(mean[0])
-    return _rms(np.transpose(positions) - flight["position"])
+def _one_switch() -> Iterator[Finding]:
+    settings = {
+        "duration": 2.66,
+        "reference.of.force.value": 12.0,
+        "plant.initial.position": -4.8,
+        "model": {
+            "initial": {"position": 0.0},
+            "spread": {"position": 10**0.5, "velocity": 10**0.5},
+        },
+        **dict.fromkeys(("faults.second", "faults.third", "faults.fourth")),
+    }
+    fresh = Flight("switched-plant", "pae", settings)
+    stale = Flight("switched-plant", "pae", {**settings, "estimators.pae": None})
+    takeover = fresh.first((fresh["mode.s2"] > 0.5) & (fresh.time > 1.05))
+    met = 1.26 <= round(takeover, 6) <= 1.47
+    yield Finding.judged("Example 3-4, s2 takes over", "1.40 s", f"{takeover:.2f} s", met)
+    errors = fresh.error(1.47), stale.error(1.47)
+    ours = f"{errors[0]:.2f} m with it, {errors[1]:.2f} m without"
+    yield Finding.judged("Example 3-4, re-initialising", "helps", ours, errors[0] < 0.3 * errors[1])
 
 
-def _switches(flight: _Flight) -> Iterator[Finding]:
-    matched = _matched(flight, np.rint(flight["preload"][0] / 63.2 + 1).astype(int).tolist())
-    delayed = _rms(flight["estimate.delayed_position"][:, 6:] - flight["position"][:, :-6])
-    for name, error in (("delayed", delayed), ("weighted", flight.error())):
-        ours = f"{error:.3f} m, {error / matched:.2f} times the matched filter's"
-        yield Finding.judged(f"Example 5-1, {name}", "near optimal", ours, error < 1.6 * matched)
-    plain = _Flight("switched-plant", {"kind": "swde", "output": "plain", **_ALONE}, {})
-    found = plain.first(plain["mode.s2"] > 0.5)
-    note = "a branch waits for all N = 7 residuals, as in (5.4.4); the text detects after 5"
-    verdict: Any = "reproduced" if abs(found - 1.4) < _PERIOD else "not-reproduced"
-    yield Finding("Example 5-1, first detection", "1.40 s", f"{found:.2f} s", verdict, note)
-    partitioned = _Flight("switched-plant", "pae", {})
-    ours = f"{flight.error():.2f} m; plain {plain.error():.2f} m, pae {partitioned.error():.2f} m"
-    met = flight.error() < min(plain.error(), partitioned.error())
-    yield Finding.judged("Example 5-1, order", "weighted is best", ours, met)
+def _cubic() -> Iterator[Finding]:
+    driven = {"kind": "open-loop", "commands": ["force"], "period": 0.05}
+    reference: dict[str, Any] = {"reference.of.position": None, "reference.of.force.value": 12.0}
+    # The model error of (3.4.15), which we put on the velocity.
+    for (name, parameters), error in zip(Oscillator().modes.items(), (0.3, 1.5, 0.3), strict=True):
+        drift = {"velocity": (error / 0.05) ** 0.5}
+        reference[f"model.modes.{name}"] = {"parameters": dict(parameters), "drift": drift}
+    flight = Flight(
+        "oscillator-setpoint",
+        "pae",
+        {"controller": driven, "score.tracking": [], "requirements": None, **reference, **_NOISY},
+    )
+    resets = np.cumsum(np.isclose(flight["mode.s1"], 1 / 3, rtol=1e-12) & (flight.time > 0), axis=1)
+    times = [flight.first(resets >= count) for count in (1, 2)]
+    yield Finding.near("Section 3.4, the first two resets, s", times, [0.5, 1.4], 0.2 + 1e-9)
+    yield Finding.judged(
+        "Section 3.4, position error", None, f"{flight.error():.2f} m", flight.error() < 1
+    )
 
 
-def _draw(flight: _Flight, figure: "Figure") -> None:
-    upper, lower = figure.subplots(2, sharex=True)
-    for name in ("position", "estimate.position"):
-        upper.plot(flight.time, flight[name][0], label=name)
-    for name in ("s1", "s2", "s3"):
-        lower.plot(flight.time, flight[f"mode.{name}"][0], label=name)
-    upper.set(ylabel="position (m)")
-    lower.set(xlabel="time (s)", ylabel="mode probability")
-    upper.legend()
-    lower.legend()
+def _reversal() -> Iterator[Finding]:
+    settings = {"duration": 7.7, "reference.of.position.steps": [[2.8, -3.0]], **_NOISY}
+    flight = Flight("oscillator-setpoint", {"kind": "pae", "switching": 0.005}, settings)
+    learnt = flight.first((flight["mode.s1"] > 0.5) & (flight.time > 2.8)) - 2.8
+    ours = f"{learnt:.2f} s; ends at {flight.settled(5.6, 7.7):.2f}"
+    yield Finding.judged(
+        "Set point 4 to -3, learning time",
+        "about 0.8 s",
+        ours,
+        0.45 <= learnt <= 1,
+        "We count until the new mode has half the weight.",
+    )
+    restless = Flight("oscillator-setpoint", {"kind": "pae", "switching": 0.1}, {})
+    error = median_rms((restless["position"] - 4.0)[:, restless.time >= 2.8])
+    yield Finding.disputed(
+        "A switching probability of 0.1 loses control",
+        "yes (figure 4.4.8)",
+        f"the position stays within {error:.2f} m RMS",
+        error > 2.0,
+        "The settings of that run are incomplete.",
+    )
 
 
 def reproduce(data: Path | None = None) -> Reproduction:
-    steered = _Flight("oscillator-setpoint", "pae", {})
-    switched = _Flight("switched-plant", {"kind": "swde", **_ALONE}, {})
-    return Reproduction(
-        [_weights(), _gains(), *_set_points(steered), *_switches(switched)],
-        {"set-point": partial(_draw, steered), "switches": partial(_draw, switched)},
-    )
+    steered = Flight("oscillator-setpoint", "pae", {})
+    findings = [
+        _weights(),
+        *_one_switch(),
+        *_cubic(),
+        _gains(),
+        *_set_points(steered),
+        *_reversal(),
+    ]
+    return Reproduction(findings, {"set-point": partial(draw, steered)})

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 import simcore
-from simcore import Rewind, Scenario
+from simcore import Scenario
+from simcore.kernel.rewind import Rewind
 
 GAUSSIAN = ["kf", "ekf", "ukf", "ckf", "sqrt-ekf"]
 

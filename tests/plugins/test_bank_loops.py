@@ -2,11 +2,12 @@ import pytest
 from matplotlib.figure import Figure
 
 import simcore
-from plugins.reproductions import zwicke_oscillators
+from plugins.reproductions import zwicke_oscillators, zwicke_switches
 
 
-def test_no_finding_fails_and_plots_draw():
-    result = zwicke_oscillators.reproduce()
+@pytest.mark.parametrize("part", [zwicke_oscillators, zwicke_switches])
+def test_no_finding_fails_and_plots_draw(part):
+    result = part.reproduce()
     assert [each for each in result.findings if each.verdict == "failed"] == []
     for draw in result.plots.values():
         draw(figure := Figure())
