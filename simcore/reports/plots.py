@@ -71,8 +71,8 @@ def _lines(history: History, groups: Sequence[Sequence[str]]) -> Figure | None:
     figure, panels = _panels(history, len(groups[:_MOST_PANELS]))
     for panel, names in zip(panels, groups, strict=False):
         for name, style in zip(names, ("-", "--"), strict=False):
-            values, unit = _shown(history, name)
-            panel.plot(history.time, values, style, linewidth=1.2, label=label(name))
+            (values, unit), short = _shown(history, name), name.removesuffix(f".{names[0]}")
+            panel.plot(history.time, values, style, linewidth=1.2, label=label(short))
             panel.set_ylabel(label(unit))
         legend_above(panel)
     return figure

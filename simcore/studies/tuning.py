@@ -103,7 +103,7 @@ def tune(
             "results": {name: each.to_json() for name, each in results.items()},
             "differences": rows,
             "keys": list(spans),
-            "shown": shown(base, metric),
+            "shown": shown(base, metric, "control_effort"),
             "points": [point(*each) for each in trials.values()],
             "featured": "tuned",
         }
