@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint
 
 demo: .venv/installed
-	$(BIN)/simcore run f16-tail-loss --out results/demo --overwrite
+	$(BIN)/simcore run f16-tail-loss --runs 20 --out results/demo --overwrite
 
 test: .venv/installed-dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto

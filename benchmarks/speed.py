@@ -126,7 +126,7 @@ def scaling():
 def start():
     """Wall-clock seconds of whole commands. The first demo gets an empty compilation cache."""
     with tempfile.TemporaryDirectory() as folder:
-        demo = ["run", "f16-tail-loss", "--out", f"{folder}/demo", "--overwrite"]
+        demo = ["run", "f16-tail-loss", "--runs=20", "--out", f"{folder}/demo", "--overwrite"]
         program = [sys.executable, "-c", "from simcore.cli.main import main; main()"]
         environment = os.environ | {"NUMBA_CACHE_DIR": folder}
 

@@ -22,6 +22,7 @@ from simcore.options.checking import Options, at_key
 from simcore.options.units import Quantity
 
 _Count = Annotated[int, Field(ge=1)]
+_WINDOW = 200
 _SETTLED = 0.01
 """A step of this many standard deviations ends the iteration."""
 _VAGUE = 1e3
@@ -44,9 +45,11 @@ class GaussNewton:
 
     `intercepts` gives channels an offset c that is "free", has a standard deviation, or is "ridge":
     that of the channel's mean noise. The key "all" is one offset shared by every channel.
-    `sub_batch` closes the fit after that many readings, and fuses it with the next by inverse
-    covariance. `assume` adds a prior on an output that is constant along the path, such as
-    `launch_speed`. `method = "standard-ils"` is the source's baseline, which takes h(x) to be J x
+    In place of a window (by default 200), `sub_batch` closes the fit after that many readings and
+    fuses it with the next by inverse covariance. `assume` adds a prior on an output that is
+    constant along the path, such as `launch_speed`.
+
+    `method = "standard-ils"` is the source's baseline, which takes h(x) to be J x
     and is biased unless that is so. `channels = "published"` regresses a radar as the source does.
     Intercepts, method and channels apply from reading number `warm_up`; the plain fit until then
     gives them the close start that they need.
@@ -60,7 +63,7 @@ class GaussNewton:
     def __init__(
         self,
         model: Model,
-        window: _Count = 200,
+        window: _Count | None = None,
         intercepts: Mapping[str, Quantity] | None = None,
         sub_batch: _Count | None = None,
         assume: Mapping[str, Assumption] | None = None,
@@ -70,8 +73,9 @@ class GaussNewton:
         channels: Literal["sensor", "published"] = "sensor",
         method: Literal["gauss-newton", "standard-ils"] = "gauss-newton",
     ) -> None:
-        if (sub_batch or 0) > window:
-            raise InputError("`sub_batch` cannot be longer than `window`")
+        if window and sub_batch:
+            raise InputError("give `window` or `sub_batch`: fused sub-batches forget nothing")
+        window = window or sub_batch or _WINDOW
         for sensor in model.sensors:
             if not diagonal(model.measurement_noise(model.nominal_reading(sensor))).all():
                 raise Refusal(f"regression needs sensors.{sensor}.sigma above 0, to weight by")

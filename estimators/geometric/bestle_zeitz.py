@@ -1,6 +1,7 @@
 """The extended Luenberger observer of Bestle and Zeitz (1983)."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated
@@ -14,6 +15,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
 from simcore.numerics.differences import jacobian, tile
+from simcore.numerics.matrices import multiply
 from simcore.options.checking import KeyedError
 from simcore.options.units import Duration
 
@@ -30,7 +32,8 @@ class BestleZeitz:
     t is the last column of the inverse observability matrix, and p are the coefficients of the
     poles (1/s; by default all at -2). The derivatives come from the model's own path over `span`
     either side of the estimate, which should be short beside its fastest motion. Where the model
-    is not observable, the estimate is only predicted.
+    is not observable, the estimate is only predicted. It is a continuous design, and warns
+    if the readings are too far apart for it.
     """
 
     batched = True
@@ -70,7 +73,9 @@ class BestleZeitz:
         residual = np.where(
             present, model.residual(reading, model.measure(self._state, reading)), 0
         )
-        self._state = model.add(self._state, interval * self.gain(reading, poles) * residual)
+        gain = interval * self.gain(reading, poles)
+        self._warn_if_unstable(reading, gain, float(interval.max()))
+        self._state = model.add(self._state, gain * residual)
         self._last = np.where(present, reading.time, self._last)
 
     def estimate(self) -> Estimate:
@@ -102,6 +107,15 @@ class BestleZeitz:
         scales = [math.factorial(k) * (-1) ** k * self._span ** (size - 1 - k) for k in orders]
         gain = np.einsum("k,kr,krs->sr", scales, coefficients, np.array(terms)[..., 0])
         return gain * observable  # type: ignore[no-any-return]
+
+    def _warn_if_unstable(self, reading: Reading, gain: Array, interval: float) -> None:
+        model, step = self._model, Step(reading.time, interval, reading.command, reading.known)
+        slope = model.measurement_jacobian(self._state, reading)
+        keep = np.eye(len(gain))[:, :, None] - gain[:, None] * slope
+        closed = multiply(keep, model.transition_jacobian(self._state, step)).transpose(2, 0, 1)
+        if (np.abs(np.linalg.eigvals(np.nan_to_num(closed[gain.any(axis=0)]))) > 1.0).any():
+            message = "bestle-zeitz is unstable here; read the sensor faster, or slow the poles"
+            warnings.warn(message, stacklevel=1)
 
     def _outputs(self, state: Array, reading: Reading) -> Array:
         """Return the output at each node, less its present value, with the inputs held."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from simcore.arrays import Array, Mask
 from simcore.contracts.estimator import Reading
-from simcore.contracts.variable import column
+from simcore.contracts.variable import column, names_of
 from simcore.errors import Refusal
 from simcore.modelling.model import Model
 from simcore.numerics.matrices import apply, pseudo_inverse
@@ -22,6 +22,8 @@ class Fixes:
                 raise Refusal(
                     f'the geometric filter needs 3-D position fixes, and the state "{name}"'
                 )
+        if set(names_of(model.dynamics.inputs)) & set(names_of(model.commands)):
+            raise Refusal("the geometric filter follows a free target, and this one is commanded")
         if len(model.sensors) != 1:
             raise Refusal("the geometric filter reads one sensor; name it in model.sensors")
         (sensor,) = model.sensors

@@ -90,4 +90,5 @@ class StoneSoup:
 
     def _accept(self, origin: Array, belief: Any) -> None:
         self._mean = self._model.add(origin, np.asarray(belief.state_vector, float)[:, 0])
-        self._covariance = np.asarray(belief.covar, float)
+        covariance = np.asarray(belief.covar, float)
+        self._covariance = 0.5 * (covariance + covariance.T)  # its update lets asymmetry grow

@@ -8,7 +8,7 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Estimate, Innovation
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.roles import Alarm
-from simcore.contracts.signals import Names
+from simcore.contracts.signals import Names, rows_of
 
 if TYPE_CHECKING:
     from simcore.modelling.model import Model
@@ -21,7 +21,7 @@ Trace = Callable[[str, Sequence[float], Array], None]
 
 
 class SignalSource(Protocol):
-    def __contains__(self, name: object) -> bool: ...
+    def among(self, names: Names) -> Names: ...
 
     def vector(self, names: Names) -> Array: ...
 
@@ -46,13 +46,12 @@ class Frame:
 
     def true_state(self, model: "Model") -> Array:
         """Return the true values of a model's states, and the estimate of any the truth lacks."""
-        try:
-            return self.signals.vector(model.names)
-        except KeyError:
-            state = self.estimate.state(model.states).copy()
-        rows = [row for row, name in enumerate(model.names) if name in self.signals]
-        if rows:
-            state[rows] = self.signals.vector(tuple(model.names[row] for row in rows))
+        true = self.signals.among(model.names)
+        if len(true) == len(model.names):
+            return self.signals.vector(true)
+        state = self.estimate.state(model.states).copy()
+        if true:
+            state[rows_of(model.names, true)] = self.signals.vector(true)
         return state
 
 

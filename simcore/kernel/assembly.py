@@ -1,5 +1,6 @@
 """Building the parts of a loop from a scenario, and refusing what cannot work."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -54,6 +55,7 @@ class Assembly:
         self.runs, self.status = len(indices), Status(indices)
         self._random = random = Random(spec.seed, indices)
         self.builder = Builder(registry(plugins), random, scenario.folders, spec.estimators)
+        self._warn_of_unused_presets()
         if not (spec.controller.rate or spec.controller.period):
             raise KeyedError("controller.rate", "this key is required")
         self.period = exact_period(spec.controller.rate, spec.controller.period, Fraction(1))
@@ -103,6 +105,15 @@ class Assembly:
 
     def period_of(self, table: Timed) -> Fraction:
         return exact_period(table.rate, table.period, self.period)
+
+    def _warn_of_unused_presets(self) -> None:
+        """It is no error, since a scenario may hold options for a plugin that is not loaded."""
+        for kind in ("estimators", "controllers"):
+            known = self.builder.registry.names(kind)
+            for name, table in getattr(self.specification, kind).items():
+                if name not in known and "kind" not in table:
+                    problem = f"{kind}.{name}: nothing uses these options; {suggest(name, known)}"
+                    warnings.warn(problem, stacklevel=1)
 
     def _actuator(self, variable: Variable) -> Actuator:
         table = self.specification.actuators.get(variable.name, ActuatorTable())

@@ -79,7 +79,8 @@ class Recorder:
         for name, pieces in self._traces.items():
             times, values = (np.concatenate(each) for each in zip(*pieces, strict=True))
             signals[name] = np.full((len(time), len(self._runs)), np.nan)
-            signals[name][np.searchsorted(time, times)] = values
+            recorded = times <= time[-1]  # not so if a metric raised in the last instant
+            signals[name][np.searchsorted(time, times[recorded])] = values[recorded]
         units, histories = self._units | dict.fromkeys(self._traces, ""), {}
         for slot, (run, column) in enumerate(zip(self._runs, self._columns, strict=True)):
             count = sum(each[column] for each in self._live) + 1  # with the instant after its end

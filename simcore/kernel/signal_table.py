@@ -9,6 +9,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.signals import Names, rows_of
 from simcore.contracts.variable import Variable, names_of
+from simcore.errors import InputError, suggest
 
 _Getter = Callable[[], Array]
 
@@ -19,6 +20,7 @@ class SignalTable:
     def __init__(self) -> None:
         self.variables: dict[str, Variable] = {}
         self._groups: dict[str, tuple[Names, _Getter]] = {}
+        self._among: dict[Names, Names] = {}
         self._getters: dict[Names, _Getter] = {}
 
     def add(self, prefix: str, variables: Sequence[Variable], get: _Getter) -> None:
@@ -29,13 +31,21 @@ class SignalTable:
             self.variables.setdefault(each.name, each)
             self._groups.setdefault(each.name, group)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self.variables
+    def among(self, names: Names) -> Names:
+        """Return those of `names` that are signals."""
+        if names not in self._among:
+            self._among[names] = tuple(name for name in names if name in self.variables)
+        return self._among[names]
 
     def vector(self, names: Names) -> Array:
         """Return the present values, (names, runs). It may be a view: do not write to it."""
         getter = self._getters.get(names)
         if getter is None:
+            for name in names:
+                if name not in self.variables:
+                    raise InputError(
+                        f'the loop has no signal "{name}"; {suggest(name, self.variables)}'
+                    )
             getter = self._getters[names] = self._gatherer(names)
         return getter()
 

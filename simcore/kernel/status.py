@@ -1,12 +1,16 @@
 """Which runs of a batch are still flying, and why the others failed."""
 
 import math
+import sys
+import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from simcore.arrays import Array, Mask
+from simcore.registry.registry import PACKAGES
 
 
 @dataclass(frozen=True)
@@ -49,4 +53,15 @@ class Status:
 
 
 def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"
+    """Return an exception and the line of the user's code that raised it."""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        package, path = (
+            frame.f_globals.get("__name__", "").partition(".")[0],
+            Path(frame.f_code.co_filename),
+        )
+        if package not in (*PACKAGES, *sys.stdlib_module_names) and (
+            not place or "site-packages" not in path.parts
+        ):
+            place = f" ({path.name}, line {line}, in {frame.f_code.co_name})"
+    return f"{type(error).__name__}: {error}{place}"

@@ -15,13 +15,16 @@ from simcore.numerics.differences import jacobian
 from simcore.numerics.matrices import sandwich
 from simcore.options.units import Seconds
 
+PARTS = ("x", "y", "major", "minor", "angle")
+"""Histories keep these as `ellipse.A,B.PART`: the errors of the centre, and the shape."""
+
 
 class Ellipse(Metric):
     """The latest ellipse that should hold the two signals `of` with this `probability`.
 
     They are states or outputs of the model, and their covariance is carried over from the
     estimate's, once `every` so often. The value is whether it "covers" the truth, or its "major"
-    or "minor" semi-axis. Histories keep the centre's errors and the shape as `ellipse.*`.
+    or "minor" semi-axis.
     """
 
     def __init__(
@@ -41,7 +44,7 @@ class Ellipse(Metric):
             self.unit, self.worse, self.share = "", "either", True
         self._model, self._of, self._value, self._every = model, of, value, every
         self._reach, self._due = math.sqrt(-2.0 * math.log1p(-probability)), -math.inf
-        self._latest, self._trace = np.full((5, model.runs), np.nan), trace
+        self._latest, self._trace = np.full((len(PARTS), model.runs), np.nan), trace
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         model, estimate = self._model, frame.estimate
@@ -63,8 +66,8 @@ class Ellipse(Metric):
         angle = 0.5 * np.arctan2(spread[0, 1], half)
         latest = [*(point(mean) - [frame[name] for name in self._of]), *axes, angle]
         self._latest = np.where(counted, latest, self._latest)
-        for name, row in zip((*self._of, "major", "minor", "angle"), self._latest, strict=True):
-            self._trace(f"ellipse.{name}", [frame.time], row)
+        for name, row in zip(PARTS, self._latest, strict=True):
+            self._trace(f"ellipse.{','.join(self._of)}.{name}", [frame.time], row)
 
     def result(self) -> Array:
         x, y, major, minor, angle = self._latest

@@ -8,6 +8,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.contracts.variable import find
+from simcore.errors import check_shape
 from simcore.kernel.clock import SAME_INSTANT
 from simcore.kernel.loop import Loop
 from simcore.options.checking import KeyedError, at_key, check
@@ -71,6 +72,7 @@ class Scorecard:
         results = {}
         for name, entry in self._entries.items():
             values = np.array(entry.metric.result(), dtype=float)
+            check_shape(values, self._status.live.shape, entry.metric, "result")
             if entry.above is not None:
                 values = np.where(np.isnan(values), np.nan, values > entry.above)
             values[list(self._status.failures)] = np.nan
@@ -100,7 +102,7 @@ def _standard(loop: Loop) -> dict[str, dict[str, Any]]:
         for name in score.estimation:
             find(name, parts.true_signals.values(), "true signal")
     estimated = [f"estimate.{name}" for name in score.estimation]
-    if estimated and all(name in loop.signals for name in estimated):
+    if estimated and all(name in loop.signals.variables for name in estimated):
         tables["estimation_rmse"] = {"kind": "rms", "of": estimated, "against": score.estimation}
     driven = [each for each in parts.commands if each.name in parts.controller.commands]
     if driven:

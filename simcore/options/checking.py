@@ -87,5 +87,8 @@ def _describe(detail: Mapping[str, Any], data: Any) -> KeyedError:
         return KeyedError(".".join([*path, cause.key]), cause.problem)
     if cause is not None:
         return KeyedError(".".join(path), str(cause))
+    if detail["type"] == "model_type":
+        problem = "there is no such table to remove" if data == "none" else "expected a table"
+        return KeyedError(".".join(path), problem + f", found {repr(data)[:80]}" * (data != "none"))
     wanted = detail["msg"].replace("Input should be", "expected", 1)
     return KeyedError(".".join(path), f"{wanted}, found {repr(data)[:80]}")

@@ -13,11 +13,15 @@ from simcore.errors import InputError
 from simcore.registry.hooks import KINDS, hookimpl
 
 _ROLES = {
-    "estimators": ("predict", "update", "estimate"),
+    "estimators": ("predict", "update"),
     "controllers": ("command",),
     "plants": ("derivative", "step"),
     "sensors": ("measure", "detect"),
     "faults": ("apply", "points"),
+    "metrics": ("observe", "result"),
+    "detectors": ("observe",),
+    "references": ("at",),
+    "actuators": ("advance", "saturated"),
 }
 
 
@@ -34,6 +38,7 @@ def load_plugin_file(path: Path) -> object:
     hooks = {}
     for kind, methods in _ROLES.items():
         offers = {_name(each): each for each in classes if all(hasattr(each, m) for m in methods)}
+        classes = [each for each in classes if each not in offers.values()]
         if offers:
             hooks[f"simcore_{kind}"] = _offering(offers)
     if not hooks:
@@ -61,5 +66,10 @@ def _import_privately(path: Path) -> ModuleType:
         raise InputError("it is not a Python file")
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     # Compiled from the source each time: cached bytecode can miss an edit within one second.
-    exec(compile(path.read_bytes(), str(path), "exec", dont_inherit=True), vars(module))
+    code = compile(path.read_bytes(), str(path), "exec", dont_inherit=True)
+    sys.path.append(str(path.parent))  # last, so that a file beside it shadows no package
+    try:
+        exec(code, vars(module))
+    finally:
+        sys.path.remove(str(path.parent))
     return module

@@ -16,6 +16,8 @@ from simcore.errors import InputError, suggest
 from simcore.registry.files import load_plugin_file
 from simcore.registry.hooks import KINDS, Hooks
 
+PACKAGES = ("simcore", "plants", "estimators", "controllers", "plugins")
+
 
 class PluginWarning(UserWarning):
     """A plugin is broken or reuses a name. The others still work."""
@@ -115,7 +117,7 @@ def _describe(error: BaseException) -> str:
 
 def _refuse_shadowed_packages() -> None:
     home = Path(__file__).resolve().parents[2]
-    for package in ("plants", "estimators", "controllers", "plugins"):
+    for package in PACKAGES[1:]:
         spec = importlib.util.find_spec(package)
         if spec and spec.origin and Path(spec.origin).resolve().parent != home / package:
             raise InputError(

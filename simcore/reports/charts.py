@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from simcore.arrays import Array
@@ -12,6 +13,7 @@ from simcore.results.result import Result
 from simcore.results.study import Study
 
 _SURVIVED = "share surviving"
+_MOST_LABELLED = 5
 
 
 def distributions(result: Result) -> dict[str, Figure]:
@@ -56,6 +58,8 @@ def _series(found: Mapping[str, Any]) -> dict[str, Array]:
     for name in found["shown"]:
         own = [point["metrics"].get(name) for point in points]
         unit = next((each["unit"] for each in own if each), "")
+        if not any(own):
+            continue
         series[label(name, unit)] = [[s["mean"], *s["ci95"]] if s else [None] * 3 for s in own]
     return {title: np.array(rows, dtype=float).T for title, rows in series.items()}
 
@@ -81,7 +85,11 @@ def _curves(found: Mapping[str, Any], key: str) -> Figure:
     for panel, (title, rows) in zip(panels, series.items(), strict=True):
         mean, low, high = rows[:, order]
         errors = np.abs([mean - low, high - mean])
-        panel.errorbar(np.array(places)[order], mean, errors, fmt=style, markersize=3)
+        panel.errorbar(
+            np.array(places)[order] if numeric else order, mean, errors, fmt=style, markersize=3
+        )
+        if not numeric:
+            panel.set_xticks(order, places, fontsize="small")
         panel.set(xlabel=label(key, unit), ylabel=title)
         if numeric and 0 < 50 * min(places) < max(places):
             panel.set_xscale("log")
@@ -98,7 +106,12 @@ def _maps(found: Mapping[str, Any]) -> Figure:
     for panel, (title, values) in zip(panels, series.items(), strict=True):
         low, high = (0, 1) if title == _SURVIVED else (None, None)
         cells = values[0].reshape(len(rows), len(columns))
-        image = panel.imshow(cells, origin="lower", aspect="auto", vmin=low, vmax=high)
+        wide = title != _SURVIVED and 0 < 50 * np.nanmin(cells) < np.nanmax(cells) < np.inf
+        scale = LogNorm() if wide else Normalize(low, high)
+        image = panel.imshow(cells, origin="lower", aspect="auto", norm=scale)
+        for (y, x), value in np.ndenumerate(cells) if max(cells.shape) <= _MOST_LABELLED else ():
+            shade = "black" if np.isnan(value) or scale(value) > 0.6 else "white"
+            panel.text(x, y, f"{value:.2g}", ha="center", va="center", color=shade, fontsize=7)
         panel.grid(False)
         panel.set_title(title, fontsize="medium", pad=3)
         figure.colorbar(image, cax=panel.inset_axes((1.03, 0.0, 0.05, 1.0)))

@@ -64,7 +64,7 @@ def write_report(outcome: Result | Study, folder: Path) -> None:
     images = {}
     for title, figure in figures.items():
         path = folder / (re.sub(r"\W+", "-", files[title].lower()) + ".png")
-        figure.savefig(path, dpi=100, pil_kwargs={"compress_level": 3})
+        figure.savefig(path, dpi=100, pil_kwargs={"compress_level": 2})
         images[title] = base64.b64encode(path.read_bytes()).decode()
     specification = result.scenario.specification
     page = (

@@ -19,7 +19,8 @@ def grid(count: int, right: float = 0.3) -> tuple[Figure, list[Axes]]:
         size = (width - 0.85 - right) / _WIDTH, (_ROW - 0.85) / height
         panel = figure.add_axes(((left + 0.85) / _WIDTH, (bottom + 0.55) / height, *size))
         panel.locator_params(nbins=4)
-        panel.ticklabel_format(scilimits=(-2, 4))
+        for axis in (panel.xaxis, panel.yaxis):  # a common multiplier would overprint the label
+            axis.set_major_formatter("{x:.6g}")
         panel.grid(alpha=0.3)
         panels.append(panel)
     return figure, panels

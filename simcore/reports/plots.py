@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from simcore.arrays import Array
 from simcore.kernel.history import History
+from simcore.metrics.ellipse import PARTS
 from simcore.reports.panels import grid, label, legend_above
 
 if TYPE_CHECKING:
@@ -25,13 +26,14 @@ def loop_figures(result: "Result", run: int | None = None) -> dict[str, Figure]:
     history = result.histories[min(result.histories) if run is None else run]
     score = result.scenario.specification.score
     against = score.against or [f"reference.{name}" for name in score.tracking]
+    pairs = dict.fromkeys(name.rpartition(".")[0] for name in _under(history, "ellipse."))
     figures = {
         "Trajectory": _trajectory(history),
         "Tracking": _lines(
             history, [list(pair) for pair in zip(score.tracking, against, strict=True)]
         ),
         "Estimation errors": _errors(history),
-        "Error ellipse": _ellipse(history),
+        **{f"Error ellipse of {pair}": _ellipse(history, pair) for pair in pairs},
         "Commands": _lines(history, [[n, f"command.{n}"] for n in _under(history, "command.")]),
         "Controller": _lines(
             history, [[f"controller.{n}"] for n in _under(history, "controller.")]
@@ -122,14 +124,13 @@ def _errors(history: History) -> Figure | None:
     return figure
 
 
-def _ellipse(history: History) -> Figure | None:
-    if not np.isfinite(history.signals.get("ellipse.major", np.nan)).any():
+def _ellipse(history: History, pair: str) -> Figure | None:
+    table = np.array([history[f"ellipse.{pair}.{part}"] for part in PARTS])
+    if not np.isfinite(table[2]).any():
         return None
     figure = Figure(figsize=(7, 5), layout="constrained")
-    parts = _under(history, "ellipse.")[:5]
-    labels = [label(f"error in {name} ({history.units[name]})") for name in parts[:2]]
-    panel = figure.add_subplot(xlabel=labels[0], ylabel=labels[1])
-    table = np.array([history[f"ellipse.{part}"] for part in parts])
+    across, up = (label(f"error in {name}", history.units[name]) for name in pair.split(","))
+    panel = figure.add_subplot(xlabel=across, ylabel=up)
     seen, turn = np.flatnonzero(np.isfinite(table[2])), np.linspace(0.0, math.tau, 100)
     for index in np.unique(seen[[len(seen) // 4, len(seen) // 2, -1]]):
         x, y, major, minor, angle = table[:, index]

@@ -60,6 +60,8 @@ def _metrics(result: Result) -> Table:
         [name, number(s.mean), interval(s.ci95), number(s.median), s.unit, s.verdict or ""]
         for name, s in result.metrics.items()
     ]
+    absent = [name for name in result.scenario.specification.metrics if name not in result.metrics]
+    rows += [[name, "-", "-", "-", "", "no run has a value"] for name in absent]
     return Table("Metrics", ["metric", "mean", "95 % interval", "median", "unit", "verdict"], rows)
 
 

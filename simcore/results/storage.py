@@ -39,6 +39,8 @@ def require_free(folder: Path, overwrite: bool) -> None:
     """Refuse a path that holds anything, unless it is a result and `overwrite` is set."""
     if not folder.exists() or (folder.is_dir() and not any(folder.iterdir())):
         return
+    if folder.is_file():
+        raise InputError(f"{folder} is a file; name a new folder")
     if not overwrite:
         raise InputError(f"{folder} exists; name a new folder, or pass --overwrite")
     try:

@@ -2,13 +2,14 @@
 
 import tomllib
 from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from simcore import limits
 from simcore.errors import InputError
-from simcore.options.checking import check
+from simcore.options.checking import KeyedError, check
 from simcore.options.construction import name_of
 from simcore.recordings.text import read_text
 from simcore.registry.registry import registry
@@ -44,7 +45,16 @@ class Scenario:
     @cached_property
     def specification(self) -> Specification:
         """The checked tables."""
-        return check(Specification, self.tables)
+        try:
+            return check(Specification, self.tables)
+        except KeyedError as error:
+            section, *rest = error.key.split(".")
+            if len(rest) == 2 and error.problem == "this key is required":
+                others = get_close_matches(rest[0], set(self.tables[section]) - {rest[0]}, n=1)
+                error.problem += "".join(
+                    f'; or did you mean "{section}.{each}"?' for each in others
+                )
+            raise
 
     def to_plain(self) -> dict[str, Any]:
         """Return the tables as JSON types, with classes replaced by their names."""

@@ -13,6 +13,7 @@ from simcore.registry.registry import registry
 from simcore.scenarios.builder import Builder
 from simcore.scenarios.models import build_plant
 from simcore.scenarios.scenario import Scenario
+from simcore.scenarios.schema import ActuatorTable
 
 
 def trim(
@@ -37,4 +38,10 @@ def trim(
         plant = build_plant(builder, scenario.specification.plant).nominal()
     if plant is None:
         raise InputError("this plant flies a given path, so it has no steady state to find")
+    inputs = []
+    for each in plant.inputs:  # within their actuators' limits
+        table = scenario.specification.actuators.get(each.name, ActuatorTable())
+        with at_key(f"actuators.{each.name}"):
+            inputs.append(builder.component("actuators", table, target=each).variable)
+    plant.inputs = tuple(inputs)
     return trimming.trim(plant, hold, rates)

@@ -10,6 +10,7 @@ import numpy as np
 from simcore.arrays import Array, Mask
 from simcore.errors import InputError
 from simcore.options.construction import name_of
+from simcore.registry.registry import registry
 from simcore.results.result import Result
 from simcore.results.statistics import student
 from simcore.results.study import Study
@@ -49,7 +50,14 @@ def compare(
     setups = {name: base.changed({role: each}).changed(settings) for name, each in named.items()}
     if (controller if controllers else estimator) or {role, f"{role}.kind"} & set(settings or ()):
         raise InputError(f"a setting of the {role}'s kind would replace every candidate")
-    for setup in setups.values():
+    for name, setup in setups.items():
+        known = [*registry(plugins).names("controllers"), *setup.scenario.specification.controllers]
+        if (
+            not controllers
+            and named[name] in known
+            and name not in registry(plugins).names("estimators")
+        ):
+            raise InputError(f'"{name}" is a controller; to compare those, add --controllers')
         setup.check()
     if not controllers and _TRUTH not in setups:
         general = {k: v for k, v in (settings or {}).items() if not k.startswith("estimator.")}

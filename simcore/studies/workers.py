@@ -25,10 +25,10 @@ import numpy as np
 from simcore.errors import InputError
 from simcore.kernel.batch import Batch, fly_batch
 from simcore.kernel.status import Failure, describe
+from simcore.registry.registry import PACKAGES
 from simcore.studies.setup import Setup
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; import simcore.studies.workers as w; w.serve()"
-_BUILT_IN = ("simcore", "plants", "estimators", "controllers", "plugins")
 _READY, _ANSWER = b"R", b"A"
 
 
@@ -57,7 +57,7 @@ def _own_modules(value: Any) -> Iterator[Any]:
     elif module := sys.modules.get(getattr(value, "__module__", "")):
         file = Path(getattr(module, "__file__", None) or sys.base_prefix)
         installed = "site-packages" in file.parts or file.is_relative_to(sys.base_prefix)
-        if not installed and module.__name__.partition(".")[0] not in _BUILT_IN:
+        if not installed and module.__name__.partition(".")[0] not in PACKAGES:
             yield module
 
 

@@ -63,7 +63,7 @@ def test_a_speed_prior_holds_the_launch_speed():
         ({"intercepts": {"eest": "free"}}, r'intercepts.eest: .* did you mean "east"'),
         ({"intercepts": {"east": 0}}, "above 0"),
         ({"channels": "published"}, "need a radar"),
-        ({"window": 5, "sub_batch": 6}, "longer than `window`"),
+        ({"window": 5, "sub_batch": 6}, "`window` or `sub_batch`"),
     ],
 )
 def test_wrong_options_are_named(options, message):

@@ -110,3 +110,10 @@ def test_the_observer_converges_from_a_wrong_start():
     scenario = van_der_pol(model={"initial": {"x": 0.5, "v": 1.0}}, metrics={"last": last})
     estimator = {"kind": "bestle-zeitz", "poles": [-3, -3]}
     assert simcore.run(scenario, estimator=estimator, runs=1).values["last"][0] < 1e-3
+
+
+def test_the_observer_warns_of_readings_too_far_apart():
+    with pytest.warns(UserWarning, match="read the sensor faster"):
+        simcore.run(
+            van_der_pol(), estimator="bestle-zeitz", runs=1, settings={"sensors.eye.rate": 0.7}
+        )
