@@ -8,6 +8,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from simcore.arrays import Array
+from simcore.contracts.reproduction import listed
 from simcore.reports.panels import grid, label, legend_above
 from simcore.results.result import Result
 from simcore.results.study import Study
@@ -34,7 +35,7 @@ def _spread(results: Mapping[str, Result]) -> dict[str, Figure]:
     units = {name: s.unit for each in results.values() for name, s in each.metrics.items()}
     for name in list(units):  # a metric that is the same in every run has no spread to show
         values = np.concatenate([each.values.get(name, []) for each in results.values()])
-        if np.nanmin(values) == np.nanmax(values):
+        if np.isclose(np.nanmin(values), np.nanmax(values), rtol=1e-4, atol=0.0):
             del units[name]
     if not units:
         return {}
@@ -111,7 +112,7 @@ def _maps(found: Mapping[str, Any]) -> Figure:
         image = panel.imshow(cells, origin="lower", aspect="auto", norm=scale)
         for (y, x), value in np.ndenumerate(cells) if max(cells.shape) <= _MOST_LABELLED else ():
             shade = "black" if np.isnan(value) or scale(value) > 0.6 else "white"
-            panel.text(x, y, f"{value:.2g}", ha="center", va="center", color=shade, fontsize=7)
+            panel.text(x, y, listed(value, 2), ha="center", va="center", color=shade, fontsize=7)
         panel.grid(False)
         panel.set_title(title, fontsize="medium", pad=3)
         figure.colorbar(image, cax=panel.inset_axes((1.03, 0.0, 0.05, 1.0)))

@@ -120,8 +120,17 @@ def _errors(history: History) -> Figure | None:
             panel.plot(history.time, -bound, "k--", linewidth=0.8)
         panel.plot(history.time, error, linewidth=1, label="estimate - truth")
         panel.set_ylabel(label(name, unit))
+        _look_past_the_start(panel, error)
     legend_above(panels[0])
     return figure
+
+
+def _look_past_the_start(panel: Axes, error: Array) -> None:
+    """Keep a vague prior from flattening the rest of the run."""
+    later = [np.abs(line.get_ydata())[len(error) // 30 :] for line in panel.lines]
+    reach = float(np.nanmax(np.nan_to_num(np.concatenate(later), posinf=0.0), initial=0.0))
+    if 0.0 < 10.0 * reach < np.abs(panel.get_ylim()).max():
+        panel.set_ylim(-2.0 * reach, 2.0 * reach)
 
 
 def _ellipse(history: History, pair: str) -> Figure | None:
