@@ -167,7 +167,8 @@ def test_a_run_that_raises_is_recorded_and_spares_the_others(cart, batched):
     assert 0 < result.failed < result.runs == 10
     assert not result.passed
     for failure in result.failures:
-        assert (failure.component, failure.cause) == ("estimator", "ZeroDivisionError: too far")
+        assert failure.component == "estimator"
+        assert failure.cause.startswith("ZeroDivisionError: too far (test_kernel.py, line ")
         assert failure.time >= 0.5
     kept = ~np.isnan(result.values["estimation_rmse"])
     assert kept.sum() == 10 - result.failed
