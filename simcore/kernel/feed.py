@@ -17,7 +17,8 @@ from simcore.kernel.rewind import Rewind
 from simcore.kernel.status import Status
 from simcore.modelling.model import Model
 from simcore.numerics.angles import wrap_rows
-from simcore.numerics.matrices import NOTHING, dense, diagonal, looks_sound
+from simcore.numerics.matrices import NOTHING, dense, diagonal
+from simcore.numerics.matrix_kernels import looks_sound
 
 
 class Feed:

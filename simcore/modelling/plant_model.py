@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -220,22 +220,6 @@ class PlantModel(Model):
         scaled = copy.copy(self)
         scaled._noise_scale *= factor
         return scaled
-
-    def with_prior(self, values: Mapping[str, float], sigmas: Mapping[str, float]) -> Self:
-        """Return this model with another prior for the named states."""
-        changed = copy.copy(self)
-        changed.states = tuple(
-            replace(
-                each,
-                value=values.get(each.name, each.value),
-                sigma=sigmas.get(each.name, each.sigma),
-            )
-            for each in self.states
-        )
-        changed._mean = self._mean.copy()
-        for name, value in values.items():
-            changed._mean[self.names.index(name)] = value
-        return changed
 
     def _seen(self, state: Array, reading: Reading) -> Signals:
         """Return what the sensor needs, which is often no more than the states."""

@@ -8,18 +8,15 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.estimate import Innovation
 from simcore.numerics.compiled import kernel
 from simcore.numerics.matrices import (
-    accumulate,
     apply,
     cholesky,
     dense,
-    factorise,
     multiply,
     multiply_transposed,
     solve_factored,
-    substitute,
     transpose,
-    without_missing,
 )
+from simcore.numerics.matrix_kernels import accumulate, factorise, substitute, without_missing
 
 _RUNS_IN_CACHE = 128
 
