@@ -114,7 +114,7 @@ def _bounds(errors: Array) -> Iterator[Finding]:
         "negligible",
         f"{found.rate:.4f}, which lowers the least eigenvalue to {found.least_while_turning:.3f}",
         2 * found.norm * found.lyapunov_norm * found.rate < 0.1 * found.least,
-        f"It takes most of the margin of 6.4a. Condition 6.4b allows {found.velocity_error:.0f} m/s.",
+        f"It takes most of the margin of (6.4a); (6.4b) allows {found.velocity_error:.0f} m/s.",
     )
     yield Finding.near(
         "Stress start in continuous time: position error at 5, 10, 15 and 20 s, m",
