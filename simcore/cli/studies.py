@@ -21,7 +21,7 @@ def run(
         Option(metavar="METRIC=WIDTH", help="Stop when the 95 % interval is this narrow."),
     ] = None,
     debug: Annotated[
-        bool, Option("--debug", help="Fly the first bad run alone, and raise its exception.")
+        bool, Option("--debug", help="Fly the first failed or diverged run alone, to debug it.")
     ] = False,
 ) -> "simcore.Result":
     """Fly a scenario many times and judge its requirements."""

@@ -42,6 +42,8 @@ class Result(ResultData):
 
     def __repr__(self) -> str:
         said = [f"{self.runs} runs", f"{self.failed} failed"]
+        counts = {"diverged": self.diverged.sum(), "outside": self.outside.sum()}
+        said += [f"{count} {word}" for word, count in counts.items() if count]
         if headline := self.metrics.get(self.headline):
             said.append(f"{self.headline} {headline.mean:.4g} {headline.unit}".strip())
         said.append("passed" if self.passed else "not passed")

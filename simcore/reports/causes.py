@@ -1,28 +1,39 @@
-"""Tables of the draws that drive the failures and the headline metric."""
+"""Tables of the draws that drive the lost runs and the deciding metrics."""
 
 from simcore.reports.table import Table, interval, number
 from simcore.reports.units import DisplayUnits, Shown
-from simcore.results.causes import FAILURES, Cause
+from simcore.results.causes import FAILURES, Cause, outcome_name
 from simcore.results.findings import SensitivityFindings
 from simcore.results.result import ResultData
 
 MOST_SHOWN = 6
+LOST = "lost runs"
 
 
 def cause_tables(result: ResultData) -> list[Table]:
     """Return a ranking for each outcome that has a cause, or might have had in the dispersions."""
     units, tables = DisplayUnits.of(result.scenario), []
-    for outcome, causes in result.causes.items():
-        bad = "bad runs" if outcome == FAILURES else "runs in the worst tenth"
-        rows = [
-            _row(each, shown_draw(result, each.draw, units)) for each in leading(result, causes)
-        ]
-        headers = [f"cause of {outcome}", "explains", "p-value", "verdict", bad]
-        tables.append(Table(f"Causes of {outcome}", headers, rows=rows))
+    for metric, causes in rankings(result).items():
+        which = "lost runs" if metric is None else "runs in the worst tenth"
+        rows = [_row(each, shown_draw(result, each.draw, units)) for each in causes]
+        headers = [f"cause of {metric or LOST}", "explains", "p-value", "verdict", which]
+        tables.append(Table(f"Causes of {metric or LOST}", headers, rows=rows))
     return tables
 
 
-def leading(result: ResultData, causes: list[Cause]) -> list[Cause]:
+def rankings(result: ResultData) -> dict[str | None, list[Cause]]:
+    """Return the draws to show for the lost runs, under None, and for each deciding metric."""
+    outcomes = {None: FAILURES, **{name: outcome_name(name) for name in result.deciding}}
+    found = {key: _leading(result, result.causes.get(each, [])) for key, each in outcomes.items()}
+    return {key: causes for key, causes in found.items() if causes}
+
+
+def outcome_title(outcome: str) -> str:
+    """Return what readers call the outcome with this key."""
+    return LOST if outcome == FAILURES else outcome
+
+
+def _leading(result: ResultData, causes: list[Cause]) -> list[Cause]:
     """Return the draws worth showing: the named ones, and after them the dispersions."""
     dispersions = result.scenario.specification.dispersions
     named = [each for each in causes if each.named]
@@ -52,7 +63,8 @@ def _percent(share: float) -> str:
 def sobol_tables(found: SensitivityFindings, units: DisplayUnits) -> list[Table]:
     """Return the indices of each outcome of a sensitivity study."""
     tables = []
-    for outcome, indices in found["indices"].items():
+    for key, indices in found["indices"].items():
+        outcome = outcome_title(key)
         rows = [
             [
                 each["factor"],

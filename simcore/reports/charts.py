@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from simcore.arrays import Array
 from simcore.contracts.reproduction import listed
 from simcore.reports.cause_plots import cause_figures, sobol_figures
-from simcore.reports.panels import grid, label, legend_above
-from simcore.reports.tables import featured
+from simcore.reports.panels import LIMIT_LINE, grid, label, legend_above
+from simcore.reports.tables import featured, limits_of
 from simcore.reports.units import DisplayUnits
 from simcore.results.findings import (
     PointFindings,
@@ -21,7 +21,7 @@ from simcore.results.storage import strict
 from simcore.results.study import OutcomeData
 
 DISTRIBUTIONS = "Spread over runs"
-_SURVIVED = "share surviving"
+_SURVIVED = "share that survived"
 _MOST_LABELLED = 5
 _WIDE = 50
 """The ratio of largest to smallest from which a scale is logarithmic."""
@@ -49,7 +49,9 @@ def outcome_figures(outcome: OutcomeData) -> dict[str, Figure]:
 
 
 def _spread(results: Mapping[str, ResultData], units: DisplayUnits) -> dict[str, Figure]:
-    names = dict.fromkeys(name for each in results.values() for name in each.metrics)
+    scored = [name for each in results.values() for name in each.metrics]
+    required = [judged.metric for each in results.values() for judged in each.requirements]
+    names = dict.fromkeys([*(name for name in required if name in scored), *scored])
     for name in list(names):  # a metric that is the same in every run has no spread to show
         values = np.concatenate([each.values.get(name, []) for each in results.values()])
         if np.isclose(np.nanmin(values), np.nanmax(values), rtol=1e-4, atol=0.0):
@@ -67,8 +69,12 @@ def _spread(results: Mapping[str, ResultData], units: DisplayUnits) -> dict[str,
 def draw_distribution(
     panel: Axes, results: Mapping[str, ResultData], metric: str, *, units: DisplayUnits
 ) -> None:
-    """Draw the share of runs below each value. Diverged runs may lie beyond the axis."""
+    """Draw the share of runs below each value, and the requirement's limits.
+
+    Diverged runs may lie beyond the axis.
+    """
     sound: list[float] = []
+    limits: set[float] = set()
     for colour, (case, result) in enumerate(results.items()):
         if metric not in result.info:
             continue
@@ -76,13 +82,26 @@ def draw_distribution(
         values = shown(result.values[metric])
         finite = np.isfinite(values)
         sound += values[finite & ~result.diverged].tolist()
+        limits.update(shown(limits_of(result, metric)).tolist())
         shares = np.arange(finite.sum() + 1) / result.runs
         steps = np.sort(values[finite])
         if len(steps):
             style, name = f"C{colour % 10}", f" {label(case)}"
             panel.step([steps[0], *steps], shares, style, where="post", label=name)
         panel.set(xlabel=label(metric, shown.unit), ylabel="share of runs below", ylim=(0, 1.02))
-    low, high = min(sound, default=0.0), max(sound, default=0.0)
+    for limit in limits:
+        panel.axvline(limit, **LIMIT_LINE)
+        panel.annotate(
+            f"limit {limit:.4g}",
+            (limit, 0.5),
+            xytext=(-2, 0),
+            textcoords="offset points",
+            rotation=90,
+            horizontalalignment="right",
+            verticalalignment="center",
+            fontsize="small",
+        )
+    low, high = min([*sound, *limits], default=0.0), max([*sound, *limits], default=0.0)
     wide = 0 < _WIDE * low < high
     if wide:
         panel.set_xscale("log")

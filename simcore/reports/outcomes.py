@@ -5,7 +5,15 @@ from collections.abc import Collection, Mapping
 from simcore.reports.envelope_charts import SPREAD
 from simcore.reports.page import Summary
 from simcore.reports.run_charts import MODES
-from simcore.reports.tables import commands, featured, note_lines, tables, verdict, warning_lines
+from simcore.reports.tables import (
+    commands,
+    featured,
+    has_reservations,
+    note_lines,
+    tables,
+    verdict,
+    warning_lines,
+)
 from simcore.results.result import ResultData
 from simcore.results.study import OutcomeData
 from simcore.scenarios.schema import Score
@@ -31,6 +39,7 @@ def summary_of(outcome: OutcomeData) -> Summary:
         description=specification.description,
         notes=note_lines(outcome),
         commands=commands(outcome),
+        reserved=has_reservations(outcome),
     )
 
 

@@ -31,6 +31,8 @@ class Summary:
     description: str = ""
     notes: Sequence[str] = ()
     commands: Mapping[str, str] = field(default_factory=dict)
+    reserved: bool = False
+    """Whether the verdict has reservations, which colour it as a warning does."""
 
     def to_html(self) -> str:
         return _templates().get_template("summary.html").render(summary=self)

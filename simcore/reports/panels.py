@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Collection
+from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 _WIDTH, _ROW = 10.0, 2.6
 _LEGEND_ROW, _LETTER, _HANDLE = 0.2, 0.07, 0.5
 """In inches: the height of a row of a legend, and the widths of a letter and of a sample line."""
+LIMIT_LINE: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1.0}
+"""The style of a requirement's limit."""
 
 
 class NotebookFigure(Figure):

@@ -89,7 +89,7 @@ def _points(found: PointFindings, units: DisplayUnits) -> list[Table]:
         ]
         for point in found["points"]
     ]
-    return [Table("Points", [*keys, "share surviving", "95 % interval", *shown], rows=rows)]
+    return [Table("Points", [*keys, "share that survived", "95 % interval", *shown], rows=rows)]
 
 
 def _setting(value: object) -> str:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from simcore.doubts import Doubt
 from simcore.reports.causes import cause_tables
 from simcore.reports.study_tables import study_tables
@@ -9,24 +11,57 @@ from simcore.reports.table import Table, number
 from simcore.reports.units import DisplayUnits, Shown
 from simcore.results.requirements import Judgement
 from simcore.results.result import ResultData
+from simcore.results.statistics import runs_for_quantile
 from simcore.results.study import OutcomeData, StudyData
 
 _MOST_FAILURES = 10
 _MOST_RUNS = 8
+_ORDER_STATISTICS = {"min": None, "p1": 0.01, "p5": 0.05, "p95": 0.95, "p99": 0.99, "max": None}
 
 
 def verdict(outcome: OutcomeData) -> str:
     if isinstance(outcome, StudyData):
         return outcome.verdict
     missed = ", ".join(each.metric for each in outcome.requirements if not each.met)
-    start = f"Not met: {missed}." if missed else "All requirements are met."
+    caveats = _caveats(outcome)
+    sentences = [f"Not met: {missed}." if missed else "All requirements are met.", *caveats]
+    if caveats and not missed:
+        sentences[0] = "The requirements are met, with reservations."
     if outcome.warnings:
         kinds = ", ".join(dict.fromkeys(each.kind for each in outcome.warnings))
-        start += f" Mind the warnings: {kinds}."
-    return (
-        f"{start} {outcome.failed} of {outcome.runs} runs failed, which bounds the share at "
+        sentences.append(f"Mind the warnings: {kinds}.")
+    sentences.append(
+        f"{outcome.failed} of {outcome.runs} runs failed, which bounds the share at "
         f"{100 * outcome.failed_share_bound95:.3g} % with 95 % confidence."
     )
+    return " ".join(sentences)
+
+
+def has_reservations(outcome: OutcomeData) -> bool:
+    """Return whether the verdict says more than that the requirements are met or not."""
+    return isinstance(outcome, ResultData) and bool(_caveats(outcome))
+
+
+def _caveats(result: ResultData) -> list[str]:
+    """Return a sentence for each requirement whose statistic does not speak for all runs."""
+    units, sentences = DisplayUnits.of(result.scenario), []
+    for each in result.requirements:
+        if each.metric not in result.values:
+            continue
+        said, values = [], result.values[each.metric]
+        if each.outside and each.per_run:
+            shown, place = units.metric(each.metric, each.unit), np.nanargmax(each.excess(values))
+            said.append(
+                f"is outside in {each.outside} of {result.runs} runs (run {result.indices[place]} "
+                f"has {shown.quantity(values[place])} for {_limits(each, shown)})"
+            )
+        if each.missing > result.failed:
+            said.append(f"has no value in {each.missing} of {result.runs} runs")
+        if each.runs_needed:
+            said.append(f"needs {each.runs_needed} runs to show its {each.statistic}")
+        if said:
+            sentences.append(f"{each.metric} {' and '.join(said)}.")
+    return sentences
 
 
 def warning_lines(outcome: OutcomeData) -> list[str]:
@@ -61,7 +96,7 @@ def commands(outcome: OutcomeData) -> dict[str, str]:
     """Return the commands that repeat the runs of most interest, by purpose."""
     result = outcome if isinstance(outcome, ResultData) else featured(outcome)
     if isinstance(outcome, StudyData) and outcome.findings.get("replay"):
-        return {"Replay a failing run": outcome.findings["replay"]}
+        return {"Repeat a lost run": outcome.findings["replay"]}
     return {f"Repeat the worst run ({result.worst})": result.command(result.worst)}
 
 
@@ -70,10 +105,16 @@ def featured(study: StudyData) -> ResultData:
     return study.results[study.findings["featured"]]
 
 
+def limits_of(result: ResultData, metric: str) -> list[float]:
+    """Return the limits that a requirement sets on a metric, in SI."""
+    judged = [each for each in result.requirements if each.metric == metric]
+    return [end for each in judged for end in (each.lower, each.upper) if math.isfinite(end)]
+
+
 def tables(outcome: OutcomeData) -> list[Table]:
     if isinstance(outcome, ResultData):
         units = DisplayUnits.of(outcome.scenario)
-        found = [_metrics(outcome, units), _requirements(outcome, units)]
+        found = [_metrics(outcome, units), _spread(outcome, units), _requirements(outcome, units)]
         found += [*cause_tables(outcome), _failures(outcome)]
     else:
         result = featured(outcome)
@@ -87,7 +128,9 @@ def _metrics(result: ResultData, units: DisplayUnits) -> Table:
     for name, each in result.metrics.items():
         shown = units.metric(name, each.unit)
         figures = shown.number(each.mean), shown.interval(each.ci95), shown.number(each.median)
-        rows.append([name, *figures, shown.unit, each.verdict or ""])
+        missing = result.runs - each.count
+        said = [each.verdict, f"no value in {missing} runs" if missing > result.failed else None]
+        rows.append([name, *figures, shown.unit, ", ".join(filter(None, said))])
     absent = [name for name in result.scenario.specification.metrics if name not in result.metrics]
     rows += [[name, "-", "-", "-", "", "no run has a value"] for name in absent]
     return Table(
@@ -95,17 +138,39 @@ def _metrics(result: ResultData, units: DisplayUnits) -> Table:
     )
 
 
+def _spread(result: ResultData, units: DisplayUnits) -> Table:
+    """Tabulate the metrics that vary. A percentile is shown only if the runs reach out to it."""
+    fewest = {n: runs_for_quantile(share) if share else 1 for n, share in _ORDER_STATISTICS.items()}
+    columns = [name for name, runs in fewest.items() if runs <= result.runs]
+    rows = []
+    for name, each in result.metrics.items():
+        if each.min < each.max and not result.info[name].share:
+            shown = units.metric(name, each.unit)
+            figures = [getattr(each, c) if fewest[c] <= each.count else None for c in columns]
+            rows.append([name, *map(shown.number, [each.sigma, *figures]), shown.unit])
+    return Table("Sigma, extremes and percentiles", ["metric", "sigma", *columns, "unit"], rows)
+
+
 def _requirements(result: ResultData, units: DisplayUnits) -> Table:
     rows = []
     for each in result.requirements:
         shown = units.metric(each.metric, each.unit)
-        ends = (("at least", each.lower), ("at most", each.upper))
-        limit = ", ".join(f"{w} {shown.quantity(end)}" for w, end in ends if math.isfinite(end))
         value = shown.quantity(each.value) + _bounds(each, shown)
-        rows.append([each.metric, each.statistic, value, limit, "met" if each.met else "NOT MET"])
-    return Table(
-        "Requirements", ["requirement", "statistic", "value", "limit", "verdict"], rows=rows
-    )
+        outside = f"{each.outside} of {result.runs}"
+        if each.outside and not each.per_run:
+            outside += ", not lost"
+        said = "met" if each.met else "NOT MET"
+        if each.runs_needed:
+            said += f", needs {each.runs_needed} runs"
+        limits = _limits(each, shown)
+        rows.append([each.metric, each.statistic, value, limits, outside, str(each.missing), said])
+    headers = ["requirement", "statistic", "value", "limit", "outside", "no value", "verdict"]
+    return Table("Requirements", headers, rows=rows)
+
+
+def _limits(judgement: Judgement, shown: Shown) -> str:
+    ends = (("at least", judgement.lower), ("at most", judgement.upper))
+    return ", ".join(f"{words} {shown.quantity(end)}" for words, end in ends if math.isfinite(end))
 
 
 def _bounds(judgement: Judgement, shown: Shown) -> str:

@@ -2,7 +2,7 @@
 
 Three tests on ranks set each draw against the outcome: for a trend (Spearman), for differences
 between bins of the draw (Kruskal-Wallis), and for a range of the draw that holds too many or too
-few of the bad runs (a scan of likelihood ratios). Bonferroni's rule corrects for all of them.
+few of the worst runs (a scan of likelihood ratios). Bonferroni's rule corrects for all of them.
 """
 
 import math
@@ -17,7 +17,7 @@ FAILURES = "failures"
 SIGNIFICANCE = 0.01
 """The chance, at most, that any draw is named as the cause of an outcome that none affects."""
 WORST_SHARE = 0.1
-"""The share of the runs that count as bad by a metric."""
+"""The share of the runs that count as the worst by a metric."""
 FEWEST_RUNS = 10
 _TESTS = 3
 _RUNS_PER_BIN = 5
@@ -28,7 +28,7 @@ _EVEN_CUTS = 16
 class Cause:
     """How much one random draw has to do with an outcome, as `Result.causes` lists it.
 
-    The bad runs are those that did not survive or, for a metric, the worst tenth.
+    The runs to explain are the lost ones or, for a metric, the worst tenth.
 
     Attributes:
         draw: The draw's name in `Result.draws`.
@@ -36,9 +36,9 @@ class Cause:
         p_value: A bound on the chance of so strong a link if there is none, corrected for the
             number of draws and tests.
         named: Whether the draw counts as a cause, which takes a `p_value` below 0.01.
-        between: The range of the draw, in SI units, that best tells the bad runs from the others.
-        bad_inside: The share of bad runs among those in that range.
-        bad_outside: The share of bad runs among the rest.
+        between: The range of the draw, in SI units, that best tells those runs from the others.
+        bad_inside: Their share among the runs in that range.
+        bad_outside: Their share among the rest.
     """
 
     draw: str

@@ -17,6 +17,13 @@ class MetricSummary(TypedDict):
     unit: str
     verdict: str | None
     covers: Sequence[str]
+    sigma: float
+    min: float
+    max: float
+    p1: float
+    p5: float
+    p95: float
+    p99: float
 
 
 class Difference(TypedDict):

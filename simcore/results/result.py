@@ -1,5 +1,6 @@
 """The numbers of a Monte Carlo simulation, and what follows from them."""
 
+import math
 import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -10,6 +11,7 @@ import numpy as np
 
 from simcore.arrays import Array, Indices, Mask
 from simcore.batching.ledger import Flown, estimator_batched
+from simcore.contracts.metric import Worse
 from simcore.dispersions.saltelli import INDEPENDENT, runs_per_point
 from simcore.doubts import Doubt, diverged_runs
 from simcore.envelopes.moments import Envelope, Moments
@@ -19,9 +21,10 @@ from simcore.kernel.history import History
 from simcore.kernel.status import Failure
 from simcore.numerics.angles import gathered
 from simcore.results.causes import FAILURES, Cause, outcome_name, rank, worst_runs
-from simcore.results.requirements import Judgement, judge
+from simcore.results.requirements import Judgement, judge, worse_direction
 from simcore.results.statistics import Summary, share_bounds, summarise
 from simcore.results.storage import strict
+from simcore.results.worst_run import severities, worst_place
 from simcore.scenarios.scenario import Scenario
 
 
@@ -98,9 +101,11 @@ class ResultData:
     def metrics(self) -> dict[str, Summary]:
         """A summary of each metric that at least one run has, by the metric's name.
 
-        A summary has the `mean`, the `median` and the mean's 95 % interval `ci95`, over the `count`
-        runs with a value, in the SI `unit`. For a normalised square such as `anees`, `verdict` is
-        "consistent", "overconfident" or "underconfident", and `covers` names the states in it.
+        A summary has the `mean` with its 95 % interval `ci95`, the `median`, the standard deviation
+        `sigma`, the extremes `min` and `max`, and the percentiles `p1`, `p5`, `p95` and `p99`. They
+        cover the `count` runs with a value, and are in the SI `unit`. For a normalised square such
+        as `anees`, `verdict` is "consistent", "overconfident" or "underconfident", and `covers`
+        names the states in it.
         """
         return {
             name: summarise(values, self.info[name])
@@ -118,12 +123,7 @@ class ResultData:
 
     @cached_property
     def requirements(self) -> list[Judgement]:
-        """The judgement of each requirement, starting with that on the share of failed runs.
-
-        A judgement has the `metric`, its `statistic` and that statistic's `value`, the limits
-        `lower` and `upper` in the SI `unit`, and whether they are `met`. If the requirement has a
-        `confidence`, the limits apply to the statistic's `bounds` at that confidence.
-        """
+        """The `Judgement` of each requirement, starting with that on the share of failed runs."""
         wanted = self.scenario.specification.requirements
         return judge(wanted, self.values, self.info, self.lost * 1.0)
 
@@ -140,6 +140,10 @@ class ResultData:
             "runs": self.runs,
             "failed": self.failed,
             "failed_share_bound95": self.failed_share_bound95,
+            "diverged": int(self.diverged.sum()),
+            "outside": int(self.outside.sum()),
+            "survived": int(self.survived.sum()),
+            "worst": self.worst,
             "passed": self.passed,
             "metrics": {name: asdict(each) for name, each in self.metrics.items()},
             "requirements": [{**asdict(each), "met": each.met} for each in self.requirements],
@@ -154,7 +158,7 @@ class ResultData:
 
     @property
     def lost(self) -> Mask:
-        """Which runs failed, as a mask of shape (runs,)."""
+        """Which runs failed, as a mask of shape (runs,). All lost runs are `~survived`."""
         return np.isin(self.indices, [each.run for each in self.failures])
 
     @property
@@ -163,57 +167,98 @@ class ResultData:
         return np.isin(self.indices, diverged_runs(self.warnings))
 
     @property
-    def survived(self) -> Mask:
-        """Which runs finished without diverging, each within the requirements' limits.
+    def outside(self) -> Mask:
+        """Which runs break a requirement on their own, as a mask of shape (runs,).
 
-        The mask has shape (runs,). A limit on a normalised square says nothing of one run, and is
-        left out.
+        Such a run lies beyond a limit, or finished without a value that "every" run must have.
         """
-        alive = ~(self.lost | self.diverged)
-        for each in self.requirements:
-            if each.metric in self.values and not self.info[each.metric].freedom:
-                values = self.values[each.metric]
-                alive &= ~((values < each.lower) | (values > each.upper))
-        return alive
+        outside = np.zeros(self.runs, dtype=bool)
+        for each in self._limits_on_runs.values():
+            outside |= each.broken_by(self.values[each.metric])
+        return outside & ~self.lost
+
+    @property
+    def survived(self) -> Mask:
+        """Which runs neither failed, nor diverged, nor lie `outside`, with shape (runs,)."""
+        return ~(self.lost | self.diverged | self.outside)
 
     @cached_property
     def causes(self) -> dict[str, list[Cause]]:
-        """The draws, ranked from the strongest cause down, for two outcomes.
+        """The draws, ranked from the strongest cause down, for each outcome.
 
-        The key "failures" stands for the runs that have not `survived`, and the other key is the
-        `headline` metric. An outcome that is the same in all runs is left out.
+        The key "failures" stands for the lost runs. The others are the metrics that have a
+        requirement, and the `headline`. An outcome that is the same in all runs is left out.
         """
-        spec, draws, metric = self.scenario.specification, self.draws, self.headline
+        spec, draws = self.scenario.specification, self.draws
         if spec.sampling == "saltelli":  # its other runs repeat these, and are no new evidence
             fresh = self.indices % runs_per_point(len(spec.dispersions)) < INDEPENDENT
             draws = {name: np.where(fresh, each, np.nan) for name, each in draws.items()}
-        bad = ~self.survived
-        found = {FAILURES: rank(draws, bad * 1.0, bad=bad)}
-        if metric in self.values:
-            worst = worst_runs(self.badness(metric))
-            found[outcome_name(metric)] = rank(draws, self.values[metric], bad=worst)
+        lost = ~self.survived
+        found = {FAILURES: rank(draws, lost * 1.0, bad=lost)}
+        for metric in dict.fromkeys([*self.deciding, *self._limits_on_runs, self.headline]):
+            if metric in self.values:
+                worst = worst_runs(self.badness(metric))
+                found[outcome_name(metric)] = rank(draws, self.values[metric], bad=worst)
         return {outcome: causes for outcome, causes in found.items() if causes}
 
     @property
     def headline(self) -> str:
-        """The name of the metric that ranks runs: "tracking_rmse", or else the loop's first."""
+        """The metric on which cases are compared: "tracking_rmse", or else the loop's first."""
         return "tracking_rmse" if "tracking_rmse" in self.info else next(iter(self.metrics), "")
 
     @property
+    def deciding(self) -> list[str]:
+        """The metrics that decide which run is the `worst`, the most severe first.
+
+        They are those whose requirements are not met, or else those with a run outside. Failing
+        that, it is the one that comes nearest to its limit, or the `headline`.
+        """
+        found = self._severities
+        names = sorted(found, key=lambda name: -found[name].max())
+        return [name for name in names if found[name].max() > 0] or names[:1] or [self.headline]
+
+    @cached_property
     def worst(self) -> int:
-        """The number of the first run that failed, or else of the worst by the `headline`."""
+        """The number of the worst run.
+
+        That is the first run that failed, or else one that diverged, or else the one that is
+        furthest beyond a limit or nearest to one. Without a requirement, the `headline` decides.
+        """
         if self.failures:
             return self.failures[0].run
-        name = self.headline
-        return int(self.indices[np.nanargmax(self.badness(name)) if name in self.metrics else 0])
+        ranks: list[Array | Mask] = [self.diverged]
+        if self._severities:
+            ranks.append(np.max(list(self._severities.values()), axis=0))
+        if self.headline in self.metrics:
+            ranks.append(self.badness(self.headline))
+        return int(self.indices[worst_place(ranks)])
+
+    def worse(self, metric: str) -> Worse:
+        """Return the direction in which a `metric` gets worse: towards its limit, if it has one."""
+        requirement = self.scenario.specification.requirements.get(metric)
+        return worse_direction(self.info[metric], requirement)
 
     def badness(self, metric: str) -> Array:
-        """Return a `metric` for each run, with shape (runs,), turned so that larger is worse."""
-        values, worse = self.values[metric], self.info[metric].worse
+        """Return a `metric` for each run, with shape (runs,), turned so that larger is worse.
+
+        Between two limits, that is the distance from their middle.
+        """
+        values, worse = self.values[metric], self.worse(metric)
+        limits = self._limits_on_runs.get(metric)
+        if limits and math.isfinite(limits.upper - limits.lower):
+            return np.abs(values - (limits.lower + limits.upper) / 2.0)
         if worse == "further from 1":
-            distance: Array = np.abs(values - 1.0)
-            return distance
+            return np.abs(values - 1.0)
         return -values if worse == "lower" else values
+
+    @property
+    def _limits_on_runs(self) -> dict[str, Judgement]:
+        judged = self.requirements
+        return {each.metric: each for each in judged if each.per_run and each.metric in self.values}
+
+    @cached_property
+    def _severities(self) -> dict[str, Array]:
+        return severities(self.requirements, self.values)
 
     def command(self, index: int | None = None) -> str:
         """Return the shell command that flies all these runs again, or only the run `index`."""

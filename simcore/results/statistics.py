@@ -17,7 +17,8 @@ class Summary:
     """A metric over the `count` runs that have a value. One run gives no interval (NaN).
 
     `verdict` is set for normalised squares: "consistent", "overconfident" or "underconfident".
-    `covers` names the states that enter one.
+    `covers` names the states that enter one. `sigma` is the sample standard deviation, and `p1` to
+    `p99` are percentiles.
     """
 
     mean: float
@@ -27,6 +28,13 @@ class Summary:
     unit: str
     verdict: str | None = None
     covers: tuple[str, ...] = ()
+    sigma: float = math.nan
+    min: float = math.nan
+    max: float = math.nan
+    p1: float = math.nan
+    p5: float = math.nan
+    p95: float = math.nan
+    p99: float = math.nan
 
 
 def summarise(values: Array, info: MetricInfo) -> Summary:
@@ -41,7 +49,32 @@ def summarise(values: Array, info: MetricInfo) -> Summary:
         unit=info.unit,
         verdict=consistency(mean, info.freedom * len(values)) if info.freedom else None,
         covers=tuple(info.covers),
+        sigma=deviation(values) if len(values) > 1 else math.nan,
+        min=float(values.min()),
+        max=float(values.max()),
+        p1=quantile(values, 0.01),
+        p5=quantile(values, 0.05),
+        p95=quantile(values, 0.95),
+        p99=quantile(values, 0.99),
     )
+
+
+def quantile(values: Array, share: float) -> float:
+    """Return the value below which a `share` of the values lies, interpolated as NumPy does.
+
+    NumPy's own interpolation gives NaN beside an infinite value.
+    """
+    if np.isfinite(values).all():
+        return float(np.quantile(values, share))
+    low, high = (float(np.quantile(values, share, method=side)) for side in ("lower", "higher"))
+    if math.isinf(low) or math.isinf(high):
+        return high if math.isinf(high) else low
+    return low + (high - low) * (share * (len(values) - 1) % 1.0)
+
+
+def runs_for_quantile(share: float) -> int:
+    """Return the fewest runs of which one is expected on each side of a quantile."""
+    return math.ceil(round(1.0 / min(share, 1.0 - share), 6))
 
 
 def within_range(interval: tuple[float, float], info: MetricInfo) -> tuple[float, float]:
@@ -80,14 +113,14 @@ def share_bounds(hits: int, count: int, confidence: float) -> tuple[float, float
     return float(low), float(high)
 
 
-def quantile_bounds(values: Array, quantile: float, confidence: float) -> tuple[float, float]:
+def quantile_bounds(values: Array, share: float, confidence: float) -> tuple[float, float]:
     """Return the runs' values that bound a quantile, each with this confidence, or infinity.
 
     They hold for any distribution: the number of runs below the quantile is binomial.
     """
     from scipy.special import bdtr
 
-    at_most = bdtr(np.arange(len(values) + 1), len(values), quantile)
+    at_most = bdtr(np.arange(len(values) + 1), len(values), share)
     ranked = np.concatenate([[-math.inf], np.sort(values), [math.inf]])
     low, high = np.sum(at_most <= 1.0 - confidence), np.sum(at_most < confidence) + 1
     return float(ranked[low]), float(ranked[high])

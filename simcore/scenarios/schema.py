@@ -1,8 +1,9 @@
 """The tables of a scenario. Keys that are not listed here are options of the table's `kind`."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from simcore import limits
 from simcore.dispersions.distribution_table import Distribution
@@ -113,16 +114,35 @@ class MetricTable(ComponentTable):
 class Requirement(Options):
     min: Quantity | None = None
     max: Quantity | None = None
-    statistic: Literal["mean", "median", "p95", "max", "min"] = "mean"
+    statistic: str = "mean"
     confidence: Annotated[float, Field(ge=0.5, lt=1), Unit("")] | None = None
+
+    @property
+    def quantile(self) -> float | None:
+        """The share of the runs below the statistic, if that is the median or a percentile."""
+        if self.statistic == "median":
+            return 0.5
+        return float(self.statistic[1:]) / 100.0 if self.statistic.startswith("p") else None
+
+    @field_validator("statistic")
+    @classmethod
+    def _is_statistic(cls, name: str) -> str:
+        is_percentile = re.fullmatch(r"p[0-9]+(\.[0-9]{1,9})?", name) and 0 < float(name[1:]) < 100
+        if not is_percentile and name not in ("mean", "median", "min", "max", "every"):
+            raise InputError(
+                'expected "mean", "median", "min", "max", "every", or a percentile between 0 and '
+                f'100 such as "p99.7", found "{name}"'
+            )
+        return name
 
     @model_validator(mode="after")
     def _has_limit(self) -> "Requirement":
         if self.min is None and self.max is None:
             raise InputError("give `min`, `max` or both")
-        if self.confidence is not None and self.statistic in ("max", "min"):
+        if self.confidence is not None and self.statistic in ("max", "min", "every"):
+            what = "every run" if self.statistic == "every" else f'the "{self.statistic}" of all'
             raise InputError(
-                f'no number of runs bounds the "{self.statistic}" of all; give a confidence to '
+                f"no number of runs bounds {what}; give a confidence to a percentile such as "
                 '"p95", or to a metric with `above`'
             )
         return self

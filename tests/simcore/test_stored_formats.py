@@ -11,6 +11,20 @@ import simcore
 STORED = Path(__file__).parent / "stored"
 
 
+def assert_holds(opened, written):
+    """Later releases may add keys. SciPy's quantiles differ in the last digits."""
+    if isinstance(written, dict):
+        for key, value in written.items():
+            assert_holds(opened[key], value)
+    elif isinstance(written, list):
+        for pair in zip(opened, written, strict=True):
+            assert_holds(*pair)
+    elif isinstance(written, float):
+        assert opened == pytest.approx(written, rel=1e-9, abs=0)
+    else:
+        assert opened == written
+
+
 def test_a_scenario_of_format_1_still_flies():
     assert simcore.run(STORED / "scenario-format-1.toml", runs=3).passed
 
@@ -36,8 +50,5 @@ def test_a_study_and_its_results_of_format_1_open_whole():
 def test_a_result_of_format_2_opens_with_its_warnings_and_notes():
     result = simcore.load(STORED / "result-format-2")
     written = json.loads((STORED / "result-format-2" / "manifest.json").read_text())["summary"]
-    opened = result.to_json()
-    for name, metric in written["metrics"].items():  # scipy's quantiles differ in the last digits
-        assert opened["metrics"][name].pop("ci95") == pytest.approx(metric.pop("ci95"), rel=1e-9)
-    assert {key: opened[key] for key in written} == written
+    assert_holds(result.to_json(), written)
     assert ([each.kind for each in result.warnings], len(result.notes)) == (["known-fault"], 1)

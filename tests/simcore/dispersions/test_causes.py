@@ -70,7 +70,7 @@ def test_the_report_names_the_one_of_six_dispersions_that_fails_runs(formula, li
     scenario = formula("abcdef", **{"metrics.d": {"kind": "rms", "of": ["d"]}}, **limit)
     result = simcore.run(scenario, runs=100)
     assert result.to_json()["causes"]["failures"][0]["draw"] == "plant.d"
-    (table,) = [each for each in tables(result) if each.title == "Causes of failures"]
+    (table,) = [each for each in tables(result) if each.title == "Causes of lost runs"]
     assert [row[0] for row in table.rows if "a cause" in row] == [table.rows[0][0]] == ["plant.d"]
 
 

@@ -1,4 +1,4 @@
-"""Stepping a simulation, and finding the cause of a bad run."""
+"""Stepping a simulation, and finding the cause of a lost run."""
 
 import traceback
 
