@@ -16,6 +16,7 @@ import numpy as np
 
 from simcore.batching.library import error_state
 from simcore.batching.logs import FORGOTTEN
+from simcore.batching.obstacles import TWIN_MARK
 from simcore.batching.operators import example
 from simcore.batching.paths import stop
 from simcore.batching.rules.python_numbers import extreme, in_order
@@ -97,7 +98,10 @@ def replacements(
             stop("this test of a type cannot be batched")
 
     def import_module(name: str, *arguments: Value, **options: Value) -> Value:
-        return translate(__import__(name, *arguments, **options))
+        """Import as the original code would. A plugin file has an `__import__` of its own."""
+        own = sys._getframe(1).f_globals.get(TWIN_MARK, {}).get("__builtins__")
+        importer = own["__import__"] if isinstance(own, dict) else __import__
+        return translate(importer(name, *arguments, **options))
 
     return [
         (type, lambda value: translate(plain_type(value))),

@@ -1,10 +1,7 @@
-"""Loading a plugin from a single Python file."""
+"""What a plugin that is a single Python file offers."""
 
-import hashlib
-import importlib.util
 import inspect
 import re
-import sys
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
@@ -12,23 +9,6 @@ from types import ModuleType, SimpleNamespace
 from simcore.errors import InputError
 from simcore.registry.hooks import KINDS, hookimpl
 from simcore.registry.roles import MEMBERS, offered_name, role_of
-
-
-def import_privately(path: Path) -> ModuleType:
-    # Under its own name, a file called estimators.py would clash with the built-in package.
-    name = "_simcore_plugin_" + hashlib.sha256(bytes(path)).hexdigest()[:16]
-    spec = importlib.util.spec_from_file_location(name, path)
-    if spec is None:
-        raise InputError("it is not a Python file")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    # Compiled from the source each time: cached bytecode can miss an edit within one second.
-    code = compile(path.read_bytes(), str(path), "exec", dont_inherit=True)
-    sys.path.append(str(path.parent))  # last, so that a file beside it shadows no package
-    try:
-        exec(code, vars(module))
-    finally:
-        sys.path.remove(str(path.parent))
-    return module
 
 
 def hooks_of(module: ModuleType) -> object:

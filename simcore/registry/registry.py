@@ -3,7 +3,9 @@
 import importlib.util
 import pkgutil
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from importlib.metadata import EntryPoint, entry_points
@@ -18,10 +20,10 @@ from simcore.registry.files import (
     classes_in,
     defines_namesake,
     hooks_of,
-    import_privately,
     is_copy_of,
 )
 from simcore.registry.hooks import KINDS, Hooks, Offers
+from simcore.registry.plugin_folder import PluginFolder, recall
 from simcore.registry.roles import with_article
 from simcore.registry.unoffered import why_unoffered
 from simcore.tracebacks import PACKAGES
@@ -37,12 +39,15 @@ class _Offer:
     component: object
     of_package: bool
     """Whether it comes from an installed package other than simcore."""
+    folder: PluginFolder | None
+    """Where its file lies, if it comes from a Python file."""
 
 
 class Registry:
     """The first plugin to offer a name keeps it; a later one's is called "plugin:name".
 
     `clashes` says, by kind and name, who has kept a name and how to choose the other.
+    `sources_at_load` is what `sources` gave before any component was built.
     """
 
     def __init__(self, files: Sequence[Path] = ()) -> None:
@@ -52,6 +57,7 @@ class Registry:
         self._offers: dict[str, dict[str, _Offer]] = {kind: {} for kind in KINDS}
         self._modules: dict[Path, ModuleType] = {}
         self._files: dict[str, Path] = {}
+        self._folders = {path.parent: PluginFolder(path.parent) for path in files}
         self._broken: dict[str, str] = {}
         self._manager = pluggy.PluginManager("simcore")
         self._manager.add_hookspecs(Hooks)
@@ -62,9 +68,29 @@ class Registry:
             self._add(point.name, point.load, version, is_package=not _is_built_in(point))
         for path in files:
             name = str(path) if path.stem in self.versions else path.stem
-            self._add(name, partial(self._load, path), f"file {path.name}", is_package=False)
+            folder, load = self._folders[path.parent], partial(self._load, path)
+            folder.lend()
+            try:
+                self._add(name, load, f"file {path.name}", is_package=False, folder=folder)
+            finally:
+                recall()
             if path.suffix == ".py":
                 self._files[name] = path
+        for folder in self._folders.values():
+            for name, place in folder.hidden.items():
+                self._report(
+                    f'a plugin that imports "{name}" gets the installed package, and not {place}; '
+                    "to fly that one, rename it"
+                )
+        self.sources_at_load = self.sources()
+
+    def sources(self) -> dict[Path, bytes]:
+        """Return the Python plugin files and the files that they import, as they were loaded."""
+        return {k: v for each in self._folders.values() for k, v in sorted(each.sources.items())}
+
+    def is_current(self) -> bool:
+        """Return whether none of the `sources` has changed since."""
+        return all(each.is_current() for each in self._folders.values())
 
     def names(self, kind: str) -> list[str]:
         return sorted(self._offers[kind])
@@ -74,6 +100,8 @@ class Registry:
         offer = self._offers[kind].get(name)
         if offer is None:
             raise InputError(f'there is no {kind[:-1]} "{name}"; {self.hint(name, kind)}')
+        if offer.folder is not None:
+            offer.folder.lend()
         return offer.component if kind == "scenarios" else _resolved(name, offer)
 
     def hint(self, name: str, *kinds: str) -> str:
@@ -121,11 +149,17 @@ class Registry:
         if path.suffix != ".py":
             for suffix in set(path.suffixes) & set(self._offers["loaders"]):
                 return self.get("loaders", suffix)(path)
-        self._modules[path] = import_privately(path)
+        self._modules[path] = self._folders[path.parent].load(path)
         return hooks_of(self._modules[path])
 
     def _add(
-        self, plugin: str, load: Callable[[], object], version: str, *, is_package: bool
+        self,
+        plugin: str,
+        load: Callable[[], object],
+        version: str,
+        *,
+        is_package: bool,
+        folder: PluginFolder | None = None,
     ) -> None:
         try:
             loaded = load()
@@ -139,7 +173,7 @@ class Registry:
         for kind, offers in found:
             table = self._offers[kind]
             for name, component in offers.items():
-                offer = _Offer(plugin, self._own(component), of_package=is_package)
+                offer = _Offer(plugin, self._own(component), of_package=is_package, folder=folder)
                 first = table.setdefault(name, offer)
                 if first is offer:
                     continue
@@ -172,18 +206,45 @@ class Registry:
         warnings.warn(problem, PluginWarning, stacklevel=2)
 
 
+_frozen: ContextVar[dict[tuple[Path, ...], Registry] | None] = ContextVar("frozen", default=None)
+
+
 def registry(plugins: Iterable[str | Path] = ()) -> Registry:
-    """Return the registry of the installed plugins and the given plugin files."""
-    files = list(dict.fromkeys(Path(each).resolve() for each in plugins))
+    """Return the registry of the installed plugins and the given plugin files.
+
+    The files are loaded again if one of them has changed, or a file that they import.
+    """
+    files = tuple(dict.fromkeys(Path(each).resolve() for each in plugins))
+    frozen = _frozen.get()
+    if frozen is not None and files in frozen:
+        return frozen[files]
     for path in files:
         if not path.is_file():
             raise InputError(f"there is no plugin file {path}")
-    return _cached(tuple((path, path.stat().st_mtime_ns) for path in files))
+    latest = _cached(tuple((path, path.stat().st_mtime_ns) for path in files))
+    if not (latest and latest[0].is_current()):
+        latest[:] = [Registry(files)]
+    if frozen is not None:
+        frozen[files] = latest[0]
+    return latest[0]
+
+
+@contextmanager
+def frozen_plugins() -> Iterator[None]:
+    """Keep to one version of each plugin inside the block, even if its files are edited."""
+    outer = _frozen.get()
+    token = _frozen.set({} if outer is None else outer)
+    try:
+        yield
+    finally:
+        _frozen.reset(token)
+        recall()
 
 
 @lru_cache(maxsize=16)
-def _cached(files: tuple[tuple[Path, int], ...]) -> Registry:
-    return Registry([path for path, _ in files])
+def _cached(files: tuple[tuple[Path, int], ...]) -> list[Registry]:
+    """Return the place for the latest registry of these files, which is empty at first."""
+    return []
 
 
 def _is_built_in(point: EntryPoint) -> bool:
@@ -194,7 +255,9 @@ def _resolved(name: str, offer: _Offer) -> object:
     if not isinstance(offer.component, str):
         return offer.component
     try:
-        return pkgutil.resolve_name(offer.component)
+        module = offer.component.partition(":")[0]
+        with offer.folder.importing(module) if offer.folder else nullcontext():
+            return pkgutil.resolve_name(offer.component)
     except Exception as error:
         problem = f'"{name}" of plugin "{offer.plugin}" cannot be loaded: {_describe(error)}'
         raise InputError(problem) from error

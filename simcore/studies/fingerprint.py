@@ -5,7 +5,6 @@ import inspect
 import sys
 from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import suppress
-from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -15,6 +14,7 @@ import numpy as np
 
 from simcore.code_names import names_in
 from simcore.registry.hooks import KINDS
+from simcore.registry.plugin_folder import is_installed, recall
 from simcore.registry.registry import Registry
 from simcore.scenarios.scenario import Scenario
 from simcore.tracebacks import PACKAGES
@@ -28,9 +28,9 @@ def fingerprint(scenario: Scenario, plugins: Sequence[str | Path], registry: Reg
     tables = {key: value for key, value in scenario.tables.items() if key != "runs"}
     walk = _Walk([*scenario.folders, *(Path(each).parent for each in plugins), Path()], registry)
     digest = hashlib.sha256()
-    for part in walk.parts(
-        [version("simcore"), registry.versions, list(map(Path, plugins)), tables]
-    ):
+    recall()
+    code = [*map(Path, plugins), *registry.sources_at_load.values()]
+    for part in walk.parts([version("simcore"), registry.versions, code, tables]):
         digest.update(part + b"\0")
     return digest.hexdigest()[:20]
 
@@ -84,7 +84,7 @@ class _Walk:
         if isinstance(value, FunctionType):
             return self._of_function(value)
         if isinstance(value, type):
-            if not _is_own(value.__module__):
+            if not is_own(value.__module__):
                 return [value.__qualname__, _version(value.__module__)]
             members = {name: each for name, each in vars(value).items() if name not in _NO_STATE}
             return [value.__bases__, members | {"__module__": ""}]
@@ -98,6 +98,7 @@ class _Walk:
             if name in self._registry.names(kind):
                 with suppress(ValueError):
                     found.append(self._registry.get(kind, name))
+        recall()  # what a plugin imports counts by its text, whether it has been imported or not
         return found
 
     def _of_function(self, function: FunctionType) -> list[object]:
@@ -105,13 +106,13 @@ class _Walk:
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # not yet filled
                 cells.append(cell.cell_contents)
-        if not _is_own(function.__module__):
+        if not is_own(function.__module__):
             return [function.__qualname__, _version(function.__module__), cells]
         names = sorted(set(names_in(function.__code__)))
         named = [function.__globals__.get(name) for name in names]
-        named += [sys.modules[name] for name in names if name in sys.modules and _is_own(name)]
+        named += [sys.modules[name] for name in names if name in sys.modules and is_own(name)]
         for each in named:  # grows as it goes, through the user's own modules
-            if isinstance(each, ModuleType) and _is_own(each.__name__):
+            if isinstance(each, ModuleType) and is_own(each.__name__):
                 members = [vars(each).get(name) for name in names]
                 named += [member for member in members if not any(member is n for n in named)]
         return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, named]
@@ -131,14 +132,12 @@ class _Walk:
         return [list(each) if isinstance(each, Iterator) else each for each in reduced]
 
 
-@cache
-def _is_own(module: str | None) -> bool:
+def is_own(module: str | None) -> bool:
     """Return whether a module is the user's: neither installed, nor Python's, nor simcore's."""
     package = (module or "").partition(".")[0]
     if package in sys.stdlib_module_names or package in PACKAGES:
         return False
-    parts = Path(getattr(sys.modules.get(module or ""), "__file__", None) or "").parts
-    return not {"site-packages", "dist-packages"} & set(parts)
+    return not is_installed(getattr(sys.modules.get(module or ""), "__file__", None) or "")
 
 
 def _version(module: str | None) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import uuid
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, contextmanager
@@ -20,7 +21,7 @@ from simcore.flights.flying import fly_batch
 from simcore.outcomes import folder
 from simcore.outcomes.result import Result
 from simcore.outcomes.study import Study
-from simcore.registry.registry import registry
+from simcore.registry.registry import frozen_plugins, registry
 from simcore.results.out_folder import OutFolder
 from simcore.studies.checkpoints import Checkpoints
 from simcore.studies.cluster import Cluster
@@ -48,6 +49,7 @@ class Fleet:
         self._cluster: Cluster | None = None
         self._saved: Checkpoints | None = None
         self._done = self._total = 0
+        self._study = uuid.uuid4().hex
         if execution.out is not None:
             out = OutFolder(Path(execution.out), execution.overwrite)
             stack.enter_context(out.claimed())
@@ -147,6 +149,7 @@ class Fleet:
         job = Job(
             pack(setup),
             keep,
+            study=self._study,
             timeout=execution.timeout or DEFAULT_TIMEOUT,
             batching=execution.batching,
             envelopes=envelopes,
@@ -186,5 +189,5 @@ def _cores() -> int:
 @contextmanager
 def launch(execution: Execution | None, *, many: bool = False) -> Iterator[Fleet]:
     """Yield a fleet for a few simulations or for `many`, and end its processes afterwards."""
-    with ExitStack() as stack:
+    with frozen_plugins(), ExitStack() as stack:
         yield Fleet(execution or Execution(), stack, many=many)

@@ -16,7 +16,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
@@ -28,8 +28,11 @@ from simcore.errors import InputError
 from simcore.flights.batch import Batch
 from simcore.flights.flying import fly_batch
 from simcore.kernel.status import Failure
+from simcore.registry.plugin_folder import recall
+from simcore.registry.registry import frozen_plugins, registry
+from simcore.studies.fingerprint import is_own
 from simcore.studies.setup import Setup
-from simcore.tracebacks import PACKAGES, describe
+from simcore.tracebacks import describe
 
 _START = "import sys; sys.path[:] = sys.argv[1:]; import simcore.studies.workers as w; w.serve()"
 _READY, _ANSWER = b"R", b"A"
@@ -37,49 +40,82 @@ _READY, _ANSWER = b"R", b"A"
 
 @dataclass(frozen=True)
 class Job:
-    """What a worker needs to fly any runs of a simulation. `packed` comes from `pack`."""
+    """What a worker needs to fly any runs of a simulation. `packed` comes from `pack`.
+
+    A child serves one `study` only, since it keeps every module that it has imported.
+    """
 
     packed: bytes
     keep: Sequence[int]
+    study: str
     timeout: float
     batching: bool
     envelopes: bool
 
 
 def pack(setup: Setup) -> bytes:
-    """Return the scenario and its plugin files, with the user's own classes sent by value."""
-    import cloudpickle
-
-    files = [(Path(each).resolve(), Path(each).read_bytes()) for each in setup.plugins]
-    modules = set(_own_modules(setup.scenario.tables))
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
+    """Return the scenario and the user's code: plugins as their files, and classes by value."""
+    plugins = [Path(each).resolve() for each in setup.plugins]
+    sources = registry(plugins).sources()
+    sources |= {each: each.read_bytes() for each in plugins if each not in sources}
+    recall()
+    contents, modules = (setup.scenario, plugins, sources), set(_modules_of(setup.scenario.tables))
+    # A module beside the user's classes may hold what cannot be pickled. A worker then imports it.
+    with suppress(Exception):
+        return _pickled(contents, by_value=modules | _modules_beside(modules))
     try:
-        return bytes(cloudpickle.dumps((setup.scenario, files)))
+        return _pickled(contents, by_value=modules)
     except (pickle.PicklingError, TypeError) as error:
         problem = f"the scenario cannot be sent to a worker ({error}); use one worker"
         raise InputError(problem) from error
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
 
 
-def _own_modules(value: object) -> Iterator[ModuleType]:
+def _pickled(contents: object, *, by_value: set[ModuleType]) -> bytes:
+    import cloudpickle
+
+    with ExitStack() as stack:
+        for module in by_value:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(contents))
+
+
+def _modules_of(value: object) -> Iterator[ModuleType]:
+    """Yield the user's own modules that define the classes, functions and objects in a table."""
     if isinstance(value, Mapping | list | tuple):
         for each in value.values() if isinstance(value, Mapping) else value:
-            yield from _own_modules(each)
-    elif module := sys.modules.get(getattr(value, "__module__", "")):
-        file = Path(getattr(module, "__file__", None) or sys.base_prefix)
-        installed = "site-packages" in file.parts or file.is_relative_to(sys.base_prefix)
-        if not installed and module.__name__.partition(".")[0] not in PACKAGES:
-            yield module
+            yield from _modules_of(each)
+    elif (name := getattr(value, "__module__", "")) in sys.modules and is_own(name):
+        yield sys.modules[name]
+
+
+def _modules_beside(modules: set[ModuleType]) -> set[ModuleType]:
+    """Return the user's Python modules that were imported from the same folders as `modules`."""
+    roots = set(map(_import_root, modules))
+    return {
+        module
+        for name, module in list(sys.modules.items())
+        if is_own(name) and _file_of(module).endswith(".py") and module.__name__ == name
+        if _import_root(module) in roots
+    }
+
+
+def _import_root(module: ModuleType) -> Path:
+    """Return the folder that holds a module's top package. A notebook's is the working folder."""
+    file = Path(_file_of(module) or "notebook").resolve()
+    depth = module.__name__.count(".") + (file.stem == "__init__")
+    return file.parents[min(depth, len(file.parents) - 1)]
+
+
+def _file_of(module: object) -> str:
+    return str(getattr(module, "__dict__", {}).get("__file__") or "")
 
 
 class Children:
     """Child processes, started as threads need them."""
 
     def __init__(self) -> None:
-        self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
+        self._idle: queue.SimpleQueue[tuple[str, subprocess.Popen[bytes]]] = queue.SimpleQueue()
         self._all: list[subprocess.Popen[bytes]] = []
         self._closed = False
 
@@ -103,10 +139,7 @@ class Children:
 
     def _ask(self, job: Job, runs: Sequence[int]) -> Batch | InputError | str:
         """Return a child's answer, or else how the child was lost."""
-        try:
-            child = self._idle.get_nowait()
-        except queue.Empty:
-            child = self._start()
+        child = self._child_for(job.study)
         assert child.stdin
         assert child.stdout
         mark = b""
@@ -115,7 +148,7 @@ class Children:
             child.stdin.flush()
             if (mark := child.stdout.read(1)) == _ANSWER:
                 answer: Batch | InputError = pickle.load(child.stdout)
-                self._idle.put(child)
+                self._idle.put((job.study, child))
                 return answer
         _end(child)
         if self._closed:
@@ -123,6 +156,16 @@ class Children:
         if mark not in (b"", _ANSWER):  # the watchdog's last words
             return f"timed out: no step forward in {job.timeout:g} s"
         return f"the process died with status {child.returncode}"
+
+    def _child_for(self, study: str) -> "subprocess.Popen[bytes]":
+        with suppress(queue.Empty):
+            while True:
+                served, child = self._idle.get_nowait()
+                if served == study:
+                    return child
+                _end(child)
+                self._all.remove(child)
+        return self._start()
 
     def _start(self) -> "subprocess.Popen[bytes]":
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -187,18 +230,17 @@ def serve() -> None:
         job, runs = jobs.get()
         answer: Batch | InputError
         try:
-            scenario, files = pickle.loads(job.packed)
-            plugins = [_at_hand(*each) for each in files]
-            beat = _Watchdog(job.timeout, channel).beat
-            answer = fly_batch(
-                scenario,
-                runs,
-                plugins,
-                job.keep,
-                beat,
-                batching=job.batching,
-                envelopes=job.envelopes,
-            )
+            scenario, plugins, sources = pickle.loads(job.packed)
+            with frozen_plugins():
+                answer = fly_batch(
+                    scenario,
+                    runs,
+                    _at_hand(plugins, sources),
+                    job.keep,
+                    _Watchdog(job.timeout, channel).beat,
+                    batching=job.batching,
+                    envelopes=job.envelopes,
+                )
         except InputError as error:
             answer = InputError(str(error))
         except Exception as error:
@@ -210,12 +252,15 @@ def serve() -> None:
 _COPIES: dict[bytes, Path] = {}
 
 
-def _at_hand(path: Path, content: bytes) -> Path:
-    """Return a plugin file's path, or that of a copy if this machine does not have it."""
-    if path.is_file() and path.read_bytes() == content:
-        return path
-    key = hashlib.sha256(bytes(path) + content).digest()
+def _at_hand(plugins: Sequence[Path], sources: Mapping[Path, bytes]) -> list[Path]:
+    """Return the plugins' paths, or those of copies unless this machine has all their sources."""
+    if all(path.is_file() and path.read_bytes() == content for path, content in sources.items()):
+        return list(plugins)
+    key = hashlib.sha256(pickle.dumps(sources)).digest()
     if key not in _COPIES:
-        _COPIES[key] = Path(tempfile.mkdtemp(prefix="simcore-")) / path.name
-        _COPIES[key].write_bytes(content)
-    return _COPIES[key]
+        _COPIES[key] = Path(tempfile.mkdtemp(prefix="simcore-"))
+        for path, content in sources.items():
+            copy = _COPIES[key].joinpath(*path.resolve().parts[1:])
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            copy.write_bytes(content)
+    return [_COPIES[key].joinpath(*each.parts[1:]) for each in plugins]
