@@ -9,7 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from plugins.fmi.ports import Port, Ports, read_ports
+from plugins.fmi.ports import Port, Ports, array_starts, read_ports
 from simcore import InputError
 from simcore.toolkit.options import KeyedError, at_key, optional_module
 from simcore.toolkit.variables import find_variable, require_within
@@ -58,12 +58,15 @@ class Description:
         )
         if not self.outputs:
             raise KeyedError("file", f"{file.name} has no outputs")
+        self.array_starts = array_starts(model)
         self.can_rewind = interface.canGetAndSetFMUstate
         version = model.fmiMajorVersion
         folder = f"binaries/{fmpy.platform if version == 2 else fmpy.platform_tuple}/"
         library = f"{folder}{interface.modelIdentifier}{fmpy.sharedLibraryExtension}"
         if library not in sizes:
             raise KeyedError("file", f"{file.name} has no {library}; export it for this platform")
+        if not sizes[library]:
+            raise KeyedError("file", f"the {library} of {file.name} is empty; export it again")
         self.identity = (version, model.guid, library)
         self.library_size = sizes[library]
         others = {name for name in sizes if name.startswith((folder, "resources/"))} - {library}

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from fmpy import calloc, fmi2, fmi3, free
 from fmpy.fmi1 import FMICallException
 
-from plugins.fmi.address import Addresses
+from plugins.fmi.address import Addresses, ArrayStarts
 from plugins.native import elf
 
 _WARNING = 1  # the status of a message; higher ones are failures
@@ -56,14 +56,17 @@ class Log:
 class Instance:
     """It has its own copy of the library, and so its own globals, whatever the unit declares."""
 
-    def __init__(self, library: Path, *, version: int, token: str, number: int, log: Log) -> None:
+    def __init__(
+        self, library: Path, *, version: int, token: str, arrays: ArrayStarts, number: int, log: Log
+    ) -> None:
         copy = library.with_stem(f"{library.stem}-{number}")
         if not copy.exists():
             copy.write_bytes(elf.without_unique_symbols(library.read_bytes()))
         self._is_3 = version == 3
         self._log = log
         self._started = False
-        self._arrays: dict[int, list[float]] = {}
+        self._array_starts = arrays
+        self._arrays: ArrayStarts = {}
         unit_class = fmi3.FMU3Slave if self._is_3 else fmi2.FMU2Slave
         self._unit = unit_class(
             guid=token,
@@ -90,17 +93,18 @@ class Instance:
         self.set(addresses[first:], values[first:])
         unit.exitInitializationMode()
 
-    def advance(self, time: float, count: int, step: float) -> None:
+    def advance(self, time: float, count: int, step: float, *, final: bool = True) -> None:
+        """Take `count` steps. They are `final` unless an earlier state may yet be restored."""
         for index in range(count):
-            outcome = self._unit.doStep(time + index * step, step, False)
+            outcome = self._unit.doStep(time + index * step, step, final)
             if self._is_3 and outcome[_TERMINATE]:
                 raise Failed("it asked to end the simulation")
 
     def set(self, addresses: Addresses, values: Sequence[float]) -> None:
         for kind, references, cells, _ in _grouped(addresses):
             flat: list[float] = []
-            for reference, (starts, rows) in zip(references, cells, strict=True):
-                own = self._arrays.setdefault(reference, list(starts)) if starts[1:] else [0.0]
+            for reference, (size, rows) in zip(references, cells, strict=True):
+                own = self._array(reference) if size > 1 else [0.0]
                 for element, row in rows:
                     own[element] = values[row]
                 flat += own
@@ -114,10 +118,10 @@ class Instance:
             read = self._accessor("get", kind)
             found = read(references, size) if self._is_3 else read(references)
             first = 0
-            for starts, rows in cells:
+            for length, rows in cells:
                 for element, row in rows:
                     values[row] = found[first + element]
-                first += len(starts)
+                first += length
         return values
 
     def save(self) -> object:
@@ -133,6 +137,12 @@ class Instance:
         if self._started:
             self._unit.terminate()
         self._free()
+
+    def _array(self, reference: int) -> list[float]:
+        """Return what an array was last set to."""
+        if reference not in self._arrays:
+            self._arrays[reference] = list(self._array_starts[reference])
+        return self._arrays[reference]
 
     def _accessor(self, verb: str, kind: str) -> Callable[..., Sequence[float]]:
         """Return FMPy's method for a type of variable, such as `getFloat64`."""
@@ -163,9 +173,9 @@ class Instance:
 
 
 class _Cells(NamedTuple):
-    """A variable's start values, and the (element, row) pair of each number that is wanted."""
+    """A variable's length, and the (element, row) pair of each number that is wanted."""
 
-    starts: tuple[float, ...]
+    size: int
     rows: list[tuple[int, int]]
 
 
@@ -181,15 +191,15 @@ class _Group(NamedTuple):
 @cache
 def _grouped(addresses: Addresses) -> list[_Group]:
     kinds: dict[str, dict[int, _Cells]] = defaultdict(dict)
-    for row, (kind, reference, element, starts) in enumerate(addresses):
-        cells = kinds[kind].setdefault(reference, _Cells(starts, []))
+    for row, (kind, reference, element, size) in enumerate(addresses):
+        cells = kinds[kind].setdefault(reference, _Cells(size, []))
         cells.rows.append((element, row))
     return [
         _Group(
             kind,
             references=list(variables),
             cells=list(variables.values()),
-            size=sum(len(each.starts) for each in variables.values()),
+            size=sum(each.size for each in variables.values()),
         )
         for kind, variables in kinds.items()
     ]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from plugins.fmi.address import ArrayStarts
 from plugins.fmi.description import Description
 from plugins.fmi.ports import Ports
 from plugins.native.helper import Bookmarks, CodeLost, Helper, Helpers
@@ -91,7 +92,7 @@ def _inputs(ports: Ports) -> int:
     return sum(each.causality == "input" for each in ports)
 
 
-def _unpacked(unit: Description, *, owner: object) -> tuple[int, str, str]:
+def _unpacked(unit: Description, *, owner: object) -> tuple[int, str, str, ArrayStarts]:
     """Extract the archive for as long as `owner` flies, and return what `instantiate` takes."""
     folder = tempfile.mkdtemp(prefix="simcore-fmu-")
     release_after(owner, partial(shutil.rmtree, folder, ignore_errors=True))
@@ -100,7 +101,7 @@ def _unpacked(unit: Description, *, owner: object) -> tuple[int, str, str]:
     except Exception as error:
         raise InputError(f"{unit.label} cannot be unpacked: {error}") from error
     version, token, library = unit.identity
-    return version, token, str(Path(folder, library))
+    return version, token, str(Path(folder, library)), unit.array_starts
 
 
 def _must_be_alone(unit: Description, timeout: float) -> bool:

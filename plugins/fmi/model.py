@@ -13,7 +13,7 @@ from plugins.fmi.ports import Port, Ports
 from simcore import Conditions, Plant, Refusal, Variable
 from simcore.toolkit.arrays import Array, Signals
 from simcore.toolkit.rotations import wrap_rows
-from simcore.toolkit.variables import SignalRows, angle_rows, names_of, within_bounds
+from simcore.toolkit.variables import angle_rows, within_bounds
 
 _STATE_NUDGES, _INPUT_NUDGES = np.array([[0.01, 0.0, 0.01], [0.01, 1.0, -1.0]])
 """How far from nominal, relative to a value or to 1, a unit is tried for hidden states."""
@@ -43,11 +43,12 @@ class FmuModel(Plant):
         self._starters = starters
         self._signals = signals
         self._timeout = timeout
-        self.states = tuple(each for each in signals if each.name in starters or not starters)
-        self.outputs = tuple(each for each in signals if each not in self.states)
-        self._settings = Ports(each for each in unit.parameters if each not in starters.values())
+        self._rows = [row for row, v in enumerate(signals) if v.name in starters or not starters]
+        self.states = tuple(signals[row] for row in self._rows)
+        self.outputs = tuple(each for each in signals if starters and each.name not in starters)
+        starting = {each.name for each in starters.values()}
+        self._settings = Ports(each for each in unit.parameters if each.name not in starting)
         self.inputs, self.parameters = unit.inputs.variables, self._settings.variables
-        self._rows = [signals.index(each) for each in self.states]
         self._restartable = False
 
     def step(self, state: Array, at: Conditions, interval: float) -> Array:
@@ -57,7 +58,7 @@ class FmuModel(Plant):
         return self._tried(state, at, steps=self._unit.steps(interval))[self._rows]
 
     def output(self, state: Array, at: Conditions) -> Signals:
-        return SignalRows(names_of(self._signals), self._tried(state, at, steps=(0, 0.0)))
+        return self._by_name(self._tried(state, at, steps=(0, 0.0)))
 
     @cached_property
     def _trials(self) -> Trials:
@@ -66,6 +67,9 @@ class FmuModel(Plant):
     def _tried(self, state: Array, at: Conditions, *, steps: tuple[int, float]) -> Array:
         ports, values = self._beginning(state, at)
         return self._wrapped(self._trials.outputs(ports, values, steps=(at.time, *steps)))
+
+    def _by_name(self, signals: Array) -> Signals:
+        return dict(zip(self._unit.outputs.names, signals, strict=True))
 
     def _wrapped(self, signals: Array) -> Array:
         return wrap_rows(signals, angle_rows(self._signals))

@@ -14,7 +14,7 @@ from simcore import Conditions, InputError, Plant
 from simcore.toolkit.arrays import Array, Mask, Signals
 from simcore.toolkit.options import Duration, Quantity, at_key
 from simcore.toolkit.resources import tenancy
-from simcore.toolkit.variables import SignalRows, find_variable, names_of, per_variable
+from simcore.toolkit.variables import find_variable, per_variable
 
 _ROUNDING = 1e-14
 """The share of its value by which a state may differ from the unit's without having been moved."""
@@ -90,7 +90,7 @@ class FmuPlant(FmuModel):
         if self._feedthrough:
             self._instances.set(self._unit.inputs, at.inputs)
             self._latest = self._wrapped(self._instances.read())
-        return SignalRows(names_of(self._signals), self._latest)
+        return self._by_name(self._latest)
 
     def failed_runs(self) -> Mapping[int, str]:
         return self._instances.errors

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from plugins.fmi.address import Address
+from plugins.fmi.address import Address, ArrayStarts
 from plugins.fmi.units import Scale, scale_of
 from simcore import InputError, Refusal, Variable
 from simcore.toolkit.arrays import Array
@@ -82,27 +83,63 @@ def read_ports(
 ) -> list[Port]:
     """Return the inputs, outputs, parameters and continuous states of FMPy's model description.
 
-    `names` and `units` replace those of a variable, and `names` also exposes a local one.
+    `names` and `units` replace those of a variable, and `names` also exposes a local one. A local
+    state whose name another port has gets "_state" after it.
     """
     states = {each.variable.derivative for each in model.derivatives if each.variable}
     bases = {each.name: each.baseUnit for each in model.unitDefinitions}
     numbers = [v for v in model.modelVariables if v.type not in _NO_NUMBERS and v.alias is None]
-    spelt = {spelling: _plain(spelling) for each in numbers for spelling in _elements(each)}
-    for key, table in (("names", names), ("units", units)):
-        with at_key(key):
-            refuse_unknown(table, [*spelt, *spelt.values()])
-    names = {_plain(key): text for key, text in names.items()}
-    units = {_plain(key): text for key, text in units.items()}
-    ports: dict[str, Port] = {}
+    elements = {each: list(_elements(each)) for each in numbers}
+    spellings = [spelling for each in elements.values() for spelling in each]
+    with at_key("names"):
+        names = _by_spelling(names, spellings)
+    with at_key("units"):
+        units = _by_spelling(units, spellings)
+    exposed = {
+        spelling: names.get(spelling, _plain(spelling))
+        for each in numbers
+        for spelling in elements[each]
+        if each.causality in _EXPOSED or spelling in names
+    }
+    taken, scales = set(exposed.values()), cache(partial(_scale, bases=bases))
+    ports: dict[str, tuple[str, Port]] = {}
     for each in numbers:
-        for element, name in enumerate(map(_plain, _elements(each))):
-            if each.causality in _EXPOSED or each in states or name in names:
-                unit = units.get(name, units.get(_plain(each.name)))
-                scale = _scale(each, name, given=unit, bases=bases)
-                port = _port(each, element, name=names.get(name, name), scale=scale)
-                if ports.setdefault(port.name, port) is not port:
-                    raise KeyedError("names", f'two variables are called "{port.name}"; rename one')
-    return list(ports.values())
+        starts = _starts(each) if each in states or exposed.keys() & elements[each] else []
+        for element, spelling in enumerate(elements[each]):
+            if (name := exposed.get(spelling)) is None:
+                if each not in states:
+                    continue
+                name = _plain(spelling) + ("_state" if _plain(spelling) in taken else "")
+            if name in ports:
+                both = f'"{ports[name][0]}" and "{spelling}"'
+                raise KeyedError("names", f'{both} are both called "{name}"; rename one')
+            with at_key(f"units.{_plain(spelling)}"):
+                scale = scales(each, units.get(spelling))
+            ports[name] = spelling, _port(each, element, starts=starts, name=name, scale=scale)
+    return [port for _, port in ports.values()]
+
+
+def array_starts(model: "ModelDescription") -> ArrayStarts:
+    arrays = (each for each in model.modelVariables if each.shape and each.type not in _NO_NUMBERS)
+    return {each.valueReference: _starts(each) for each in arrays}
+
+
+def _by_spelling(table: Mapping[str, str], spellings: Sequence[str]) -> dict[str, str]:
+    """Key a table as the FMU spells its variables. A key may also be simcore's name for one."""
+    if not table:
+        return {}
+    exact = set(spellings)
+    refuse_unknown(table, [*spellings, *map(_plain, spellings)])
+    plain = {key: text for key, text in table.items() if key not in exact}
+    found = {each: plain[_plain(each)] for each in spellings if _plain(each) in plain}
+    return found | {key: text for key, text in table.items() if key in exact}
+
+
+def _starts(variable: "ModelVariable") -> list[float]:
+    written = (variable.start or "0").replace("true", "1").replace("false", "0").split()
+    size = math.prod(variable.shape or ())
+    starts: list[float] = np.resize(np.array(written, dtype=float), size).tolist()
+    return starts
 
 
 def _elements(variable: "ModelVariable") -> Iterator[str]:
@@ -120,9 +157,8 @@ def _plain(name: str) -> str:
 
 def _scale(
     variable: "ModelVariable",
-    name: str,
-    *,
     given: str | None,
+    *,
     bases: "Mapping[str | None, BaseUnit | None]",
 ) -> Scale:
     inherited = variable.declaredType or variable
@@ -131,18 +167,17 @@ def _scale(
         scale = scale_of(declared, bases.get(declared)) if given is None else scale_of(given)
     except InputError as error:
         remedy = 'give its unit here, or "" to take its numbers as they are'
-        raise KeyedError(f"units.{name}", f"{error}; {remedy}") from None
+        raise InputError(f"{error}; {remedy}") from None
     is_difference = variable.relativeQuantity or inherited.relativeQuantity
     return replace(scale, offset=0.0) if is_difference else scale
 
 
-def _port(variable: "ModelVariable", element: int, *, name: str, scale: Scale) -> Port:
+def _port(
+    variable: "ModelVariable", element: int, *, starts: Sequence[float], name: str, scale: Scale
+) -> Port:
     def in_si(text: str | float | None, default: float) -> float:
         return default if text is None else float(text) * scale.factor + scale.offset
 
-    written = (variable.start or "0").replace("true", "1").replace("false", "0").split()
-    size = math.prod(variable.shape or ())
-    starts = tuple(np.resize(np.array(written, dtype=float), size).tolist())
     given = variable.causality in ("input", "parameter")
     inherited = variable.declaredType or variable
     lower = (variable.min or inherited.min) if given else None
@@ -155,7 +190,7 @@ def _port(variable: "ModelVariable", element: int, *, name: str, scale: Scale) -
             lower=in_si(lower, -math.inf),
             upper=in_si(upper, math.inf),
         ),
-        address=(variable.type, variable.valueReference, element, starts),
+        address=(variable.type, variable.valueReference, element, len(starts)),
         scale=scale,
         causality=variable.causality if given else "output",
         settable=variable.initial == "exact" and variable.variability != "constant",

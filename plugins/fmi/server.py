@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plugins.fmi.address import Addresses
+from plugins.fmi.address import Addresses, ArrayStarts
 from plugins.fmi.instance import Instance, Log
 from plugins.native.serving import Board
 
@@ -20,10 +20,15 @@ class Server:
         self._instances: dict[int, Instance] = {}
         self._saved: dict[int, dict[int, object]] = {}
 
-    def instantiate(self, version: int, token: str, library: str) -> None:
+    def instantiate(self, version: int, token: str, library: str, arrays: ArrayStarts) -> None:
         def make(run: int) -> None:
             self._instances[run] = Instance(
-                Path(library), version=version, token=token, number=run, log=self._log
+                Path(library),
+                version=version,
+                token=token,
+                arrays=arrays,
+                number=run,
+                log=self._log,
             )
 
         self._each(make)
@@ -43,7 +48,8 @@ class Server:
         self._each(lambda run: self._instances[run].set(addresses, columns[run]))
 
     def step(self, time: float, count: int, step: float) -> None:
-        self._each(lambda run: self._instances[run].advance(time, count, step))
+        final = not self._saved
+        self._each(lambda run: self._instances[run].advance(time, count, step, final=final))
 
     def get(self, addresses: Addresses) -> None:
         def read(run: int) -> None:

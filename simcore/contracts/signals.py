@@ -50,8 +50,9 @@ def stack_signals(signals: Signals, names: Names) -> Array:
 @lru_cache(maxsize=4096)
 def rows_of(names: Names, wanted: Names) -> slice | list[int] | None:
     """Return the index of `wanted` in `names`, as a slice if it can be; None if one is absent."""
-    if not set(wanted) <= set(names):
+    first = {name: row for row, name in reversed(list(enumerate(names)))}
+    if not first.keys() >= set(wanted):
         return None
-    rows = [names.index(name) for name in wanted]
+    rows = [first[name] for name in wanted]
     whole = range(rows[0], rows[0] + len(rows)) if rows else range(0)
     return slice(whole.start, whole.stop) if rows == list(whole) else rows

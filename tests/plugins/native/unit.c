@@ -1,7 +1,7 @@
 /* A strict FMI 2 or 3 co-simulation unit around the equations in "model.h".
  *
  * Every variable is a double in `v`, at its value reference. model.h defines COUNT, STARTS, SIZES,
- * TUNABLE, and the statements STEP (with t and h) and OUTPUT.
+ * TUNABLE, and the statements STEP (with t, h and final) and OUTPUT.
  */
 #include <math.h>
 #include <stdbool.h>
@@ -53,7 +53,7 @@ static int enter(instance *unit, int phase) {
     return OK;
 }
 
-static int step(instance *unit, double t, double h) {
+static int step(instance *unit, double t, double h, bool final) {
     double *v = MEMORY(unit)->v;
     if (MEMORY(unit)->phase != STEPPING || !(h > 0)) return refuse(unit, "no step is possible");
     if (fabs(t - MEMORY(unit)->time) > 1e-8) return refuse(unit, "the time has jumped");
@@ -94,7 +94,7 @@ int fmi2SetupExperiment(instance *unit, int tolerant, double tolerance, double t
 }
 int fmi2EnterInitializationMode(instance *unit) { return enter(unit, INITIALISING); }
 int fmi2ExitInitializationMode(instance *unit) { return enter(unit, STEPPING); }
-int fmi2DoStep(instance *unit, double t, double h) { return step(unit, t, h); }
+int fmi2DoStep(instance *unit, double t, double h, int final) { return step(unit, t, h, final); }
 int fmi2Reset(instance *unit) { return reset(unit); }
 void fmi2FreeInstance(instance *unit) { free(unit); }
 int fmi2GetFMUstate(instance *unit, void **saved) { return save(unit, saved); }
@@ -113,7 +113,7 @@ int fmi3EnterInitializationMode(instance *unit, bool tolerant, double tolerance,
     return enter(unit, INITIALISING);
 }
 int fmi3ExitInitializationMode(instance *unit) { return enter(unit, STEPPING); }
-int fmi3DoStep(instance *unit, double t, double h) { return step(unit, t, h); }
+int fmi3DoStep(instance *unit, double t, double h, bool final) { return step(unit, t, h, final); }
 int fmi3Reset(instance *unit) { return reset(unit); }
 void fmi3FreeInstance(instance *unit) { free(unit); }
 int fmi3GetFMUState(instance *unit, void **saved) { return save(unit, saved); }
