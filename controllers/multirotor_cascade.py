@@ -9,6 +9,7 @@ from pydantic import Field
 
 from controllers.allocation import redistribute_within
 from controllers.attitude_cascade import RATES, Bandwidth, referenced, turn_rates
+from controllers.flight_phases import FlightPhases, GroundHandling
 from simcore import Estimate, Model, Refusal, Unit, Variable
 from simcore.toolkit.arrays import Array, Signals
 from simcore.toolkit.building import Builder, DynamicsTable, build_plant
@@ -54,6 +55,11 @@ class MultirotorCascade:
     the rate loop, and each loop around it is 2.5 times slower. The velocity loop has an integral.
     It closes in on the reference at no more than `speed_limit`, and tilts by up to `tilt_limit`.
     With `reallocate`, thrust is shared out by the estimates of `rotor_N_effectiveness`.
+
+    With `ground`, it takes off when the reference rises above the ground, lands when it returns
+    there, and stops the rotors at rest. The keys are those of `GroundHandling`: `height`,
+    `approach`, `take_off_speed`, `landing_speed` and `ramp`. It then reports its `phase`: 0 at
+    rest, 1 taking off, 2 flying and 3 landing.
     """
 
     batched = True
@@ -69,6 +75,7 @@ class MultirotorCascade:
         tilt_limit: Annotated[Radians, Field(gt=0, lt=math.pi / 2)] = 0.7,
         speed_limit: Annotated[float, Positive, Unit("m/s")] = 4.0,
         reallocate: bool = False,
+        ground: GroundHandling | None = None,
     ) -> None:
         plant = model.dynamics
         if vehicle:
@@ -97,21 +104,32 @@ class MultirotorCascade:
         self._speed_limit = speed_limit
         self._health = tuple(f"{name}_effectiveness" for name in self.commands if reallocate)
         self.needs = (*_POSITION, *_VELOCITY, *ANGLES, *RATES, *self._health)
+        self._phases = None
+        if ground is not None:
+            self._phases, self.reports = FlightPhases(ground, runs, period), (Variable("phase"),)
 
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
         attitude = estimate.vector(ANGLES)
+        phases = self._phases
+        heading, *vertical = referenced(reference, ["heading", "up", "v_up"], attitude.shape[1])
+        if phases:
+            phases.advance(estimate["up"], estimate["v_up"], *vertical)
         force = self._force(estimate, reference)
-        heading = referenced(reference, ["heading"], force.shape[1])[0]
+        if phases:  # on its feet, the vehicle can neither tilt nor turn
+            force[:2] *= phases.throttle
+            heading = np.where(phases.airborne, heading, attitude[2])
         error = subtract_turning(_attitude_for(force, heading), attitude, 0)
         turning = self._rate_gain * (self._attitude_gain * error - turn_rates(estimate))
         thrust = np.maximum(-in_body_axes(attitude, force)[2:], _LEAST_LIFT * self._gravity)
-        shares = np.nan_to_num(self._inverse @ np.concatenate([thrust, turning]))
+        demand = np.concatenate([thrust, turning]) * (phases.throttle if phases else 1.0)
+        shares = np.nan_to_num(self._inverse @ demand)
         health = np.ones_like(shares)
         if self._health:
             health = np.maximum(np.nan_to_num(estimate.vector(self._health), nan=1.0), 0.0)
         shares = redistribute_within(self._control, health, shares, *self._limits)
         speeds = self._fastest * np.sqrt(np.maximum(shares, 0.0))
-        return dict(zip(self.commands, speeds, strict=True))
+        commands = dict(zip(self.commands, speeds, strict=True))
+        return commands | {"phase": phases.phase.astype(float)} if phases else commands
 
     def _design_allocation(self, accelerations: Array, rotors: list[Variable]) -> None:
         """Work in shares of each rotor's greatest thrust."""
@@ -135,15 +153,19 @@ class MultirotorCascade:
         behind = referenced(reference, _POSITION, runs) - position
         closing = _shortened(self._position_gain * behind, self._speed_limit)
         velocity = referenced(reference, _VELOCITY, runs) + closing
+        acceleration = referenced(reference, _ACCELERATION, runs)
+        if self._phases:
+            velocity, acceleration = self._phases.guidance(velocity, acceleration)
         error = velocity - estimate.vector(_VELOCITY)
-        wanted = (
-            referenced(reference, _ACCELERATION, runs) + self._velocity_gain * error + self._trim
-        )
+        wanted = acceleration + self._velocity_gain * error + self._trim
         wanted[2] += self._gravity
         force = wanted.copy()
         force[2] = np.clip(wanted[2], _LEAST_LIFT * self._gravity, _GREATEST_LIFT * self._gravity)
         force[:2] = _shortened(wanted[:2], self._slope * force[2])
         is_free = (force == wanted) | (error * self._trim < 0.0)
+        if self._phases:
+            is_free &= self._phases.free_axes
+            self._trim[:, self._phases.resting] = 0.0
         greatest = _GREATEST_TRIM * self._gravity
         self._trim = np.clip(
             self._trim + self._integral_gain * error * is_free, -greatest, greatest

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from plants.aircraft.wind import wind_at
+from plants.multirotor.ground import FEET, Contact, contact_loads
 from plants.spinning import spin_up
 from simcore.toolkit.arrays import Array
 from simcore.toolkit.kernels import (
@@ -33,11 +34,13 @@ from simcore.toolkit.kernels import (
 )
 
 VELOCITY, ATTITUDE, RATES, SPEEDS = 3, 6, 9, 12
-"""Rows of the state. The gusts, if any, follow the rotors' speeds."""
+"""Rows of the state. Any gusts follow the rotors' speeds, and the feet's shears come last."""
+SHEARS = 2 * FEET
+"""The number of states that the ground adds."""
 _MASS, _INERTIA, _GRAVITY, _EFFECTIVENESS = 0, 1, 4, 5
 """Rows of the parameters."""
 _MOTION = 13
-"""The size of one run's motion: position, velocity, quaternion and rates."""
+"""The size of one run's motion: position, velocity, quaternion and rates. Any shears follow."""
 
 Constants = tuple[Vector, Vector, tuple[float, float, float, float, float, float], float]
 """Products of inertia; drag; thrust, torque, rotor drag, inflow, lift and flapping; and lag."""
@@ -93,6 +96,7 @@ def _write_slope(
     time: float,
     parameters: Array,
     vehicle: Vehicle,
+    contact: Contact | None,
     slope: Array,
 ) -> Vector:
     """Write the rate of change of one run's `motion`, and return its specific force."""
@@ -102,6 +106,11 @@ def _write_slope(
         swap_enu_ned(add_scaled(velocity, gust, -1.0)), wind_at(vehicle[2], motion[2], time), -1.0
     )
     force, moment = _loads(rotate_to_body(attitude, through), rates, speeds, parameters, vehicle)
+    if contact is not None:
+        borne, righting = contact_loads(
+            contact, motion[2], velocity, attitude, rates, motion[_MOTION:], slope[_MOTION:]
+        )
+        force, moment = add_scaled(force, borne, 1.0), add_scaled(moment, righting, 1.0)
     specific = scale_vector(force, 1.0 / parameters[_MASS])
     east, north, up = swap_enu_ned(rotate_to_ned(attitude, specific))
     turning = quaternion_product(attitude, (0.0, rates[0] / 2, rates[1] / 2, rates[2] / 2))
@@ -123,24 +132,32 @@ def _unpack(state: Array, run: int, rotors: int, motion: Array) -> Vector:
     )
     for row in range(_MOTION):
         motion[row] = values[row]
-    has_gusts = len(state) > SPEEDS + rotors
+    shears = len(motion) - _MOTION
+    for row in range(shears):
+        motion[_MOTION + row] = state[len(state) - shears + row, run]
+    has_gusts = len(state) > SPEEDS + rotors + shears
     return vector_at(state, SPEEDS + rotors, run) if has_gusts else (0.0, 0.0, 0.0)
 
 
 @kernel
-def accelerations(state: Array, parameters: Array, vehicle: Vehicle, time: float) -> Array:
-    """Return acceleration, angular acceleration and specific force, (9, runs).
+def accelerations(
+    state: Array, parameters: Array, vehicle: Vehicle, contact: Contact | None, time: float
+) -> Array:
+    """Return acceleration, angular acceleration, specific force and any shears' rates, in rows.
 
     `parameters` is (runs, parameters).
     """
-    result, count = np.empty((9, state.shape[1])), len(vehicle[0])
-    motion, slope, speeds = np.empty(_MOTION), np.empty(_MOTION), np.empty(count)
+    shears = 0 if contact is None else SHEARS
+    result, count = np.empty((9 + shears, state.shape[1])), len(vehicle[0])
+    motion, slope, speeds = np.empty(_MOTION + shears), np.empty(_MOTION + shears), np.empty(count)
     for run in range(state.shape[1]):
         gust = _unpack(state, run, count, motion)
         for rotor in range(count):
             speeds[rotor] = state[SPEEDS + rotor, run]
-        force = _write_slope(motion, speeds, gust, time, parameters[run], vehicle, slope)
+        force = _write_slope(motion, speeds, gust, time, parameters[run], vehicle, contact, slope)
         store_at(result, 0, run, (*_part(slope, VELOCITY), *_part(slope, 10), *force))
+        for row in range(shears):
+            result[9 + row, run] = slope[_MOTION + row]
     return result
 
 
@@ -150,36 +167,49 @@ def flown(
     commands: Array,
     parameters: Array,
     vehicle: Vehicle,
+    contact: Contact | None,
     time: float,
-    step: float,
-    steps: int,
+    interval: float,
+    least_steps: int,
 ) -> Array:
-    """Return the state after Runge-Kutta steps, with the rotors' lags exact and the gusts held."""
+    """Return the state after Runge-Kutta steps, with the rotors' lags exact and the gusts held.
+
+    A run that may touch the ground takes the shorter steps that its contact needs.
+    """
     moved, count = state.copy(), len(vehicle[0])
-    kept = math.exp(-step / 2 / vehicle[1][3])
-    motion, trial, speeds = np.empty(_MOTION), np.empty(_MOTION), np.empty(count)
-    slope, total = np.zeros(_MOTION), np.empty(_MOTION)
+    size = _MOTION if contact is None else _MOTION + SHEARS
+    motion, trial, speeds = np.empty(size), np.empty(size), np.empty(count)
+    slope, total = np.zeros(size), np.empty(size)
     for run in range(state.shape[1]):
         gust, own = _unpack(state, run, count, motion), parameters[run]
         for rotor in range(count):
             speeds[rotor] = state[SPEEDS + rotor, run]
+        steps = least_steps
+        if contact is not None:
+            fall = abs(interval * motion[5]) + own[_GRAVITY] * interval**2
+            if motion[2] - fall < contact.surface + 2.0 * contact.reach:
+                steps = max(steps, math.ceil(abs(interval) / contact.longest_step))
+        step = interval / steps
+        kept = math.exp(-step / 2 / vehicle[1][3])
         for index in range(steps):
             total[:] = 0.0
             for stage, (share, weight) in enumerate(((0.0, 1), (0.5, 2), (0.5, 2), (1.0, 1))):
                 for rotor in range(count if stage % 2 else 0):  # half a step further
                     command = commands[rotor, run]
                     speeds[rotor] = command + kept * (speeds[rotor] - command)
-                for row in range(_MOTION):
+                for row in range(size):
                     trial[row] = motion[row] + share * step * slope[row] if stage else motion[row]
                 now = time + (index + share) * step
-                _write_slope(trial, speeds, gust, now, own, vehicle, slope)
-                for row in range(_MOTION):
+                _write_slope(trial, speeds, gust, now, own, vehicle, contact, slope)
+                for row in range(size):
                     total[row] += weight * slope[row]
-            for row in range(_MOTION):
+            for row in range(size):
                 motion[row] += total[row] * step / 6
         angles = euler_from_quaternion((motion[6], motion[7], motion[8], motion[9]))
         store_at(moved, 0, run, (*_part(motion, 0), *_part(motion, VELOCITY), *angles))
         store_at(moved, RATES, run, _part(motion, 10))
         for rotor in range(count):
             moved[SPEEDS + rotor, run] = speeds[rotor]
+        for row in range(_MOTION, size):
+            moved[len(state) - size + row, run] = motion[row]
     return moved

@@ -1,4 +1,4 @@
-"""A multirotor in the wind, over a flat Earth."""
+"""A multirotor in the wind, over a flat Earth on which it may stand."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,6 +13,7 @@ from plants.aircraft.rigid_body import FORCES, RATES, VELOCITY
 from plants.aircraft.wind import Wind
 from plants.multirotor import equations
 from plants.multirotor.airframes import AIRFRAMES, Airframe, Rotor, ring
+from plants.multirotor.ground import FEET, Ground, clearance, contact_of
 from simcore import Conditions, Plant, Variable
 from simcore.toolkit.arrays import Array, Signals
 from simcore.toolkit.dynamics import step_count
@@ -38,6 +39,10 @@ class Multirotor(Plant):
     listed rotor has those of `Rotor`: `position`, `spin` and `axis`.
 
     `wind` gives the steady wind, its shear, gusts and that turbulence.
+
+    With `ground`, it has feet and starts on them with its rotors stopped, unless its initial `up`
+    is higher. The keys are those of `Ground`: `height`, `friction`, `radius`, `legs`, `sag` and
+    `damping`. It then has the outputs `clearance`, of the lowest foot, and `ground_speed`.
     """
 
     outputs = FORCES
@@ -49,6 +54,7 @@ class Multirotor(Plant):
         constants: Mapping[str, object] | None = None,
         rotors: object = 4,
         wind: Wind | None = None,
+        ground: Ground | None = None,
     ) -> None:
         with at_key("constants"):
             frame = parse_options(Airframe, AIRFRAMES.get(airframe, {}) | dict(constants or {}))
@@ -84,6 +90,42 @@ class Multirotor(Plant):
             *(Variable(f"speed_{n}", "rad/s", value=hover[n]) for n in numbers),
             *(Variable(f"gust_{axis}", "m/s", sigma=turbulence) for axis in _AXES if turbulence),
         )
+        self._gusts = slice(self._speeds.stop, len(self.states))
+        self.ground, self._contact, self._starts_at_rest = ground, None, False
+        if ground is not None:
+            with at_key("ground"):
+                self._contact = contact_of(ground, frame, layout[:, :3])
+            self.outputs = (
+                *self.outputs,
+                Variable("clearance", "m"),
+                Variable("ground_speed", "m/s"),
+            )
+            feet = range(1, FEET + 1)
+            self.states += tuple(Variable(f"shear_{n}_{a}", "m") for n in feet for a in _AXES[:2])
+            self.prepare({})
+
+    def prepare(self, initial: Mapping[str, float]) -> None:
+        """Start at rest if there is a ground and the vehicle is not placed above it."""
+        if self.ground is None:
+            return
+        up = initial.get("up", self.ground.height)
+        if up < self.ground.height:
+            problem = f"expected at least the ground's height of {self.ground.height:g} m"
+            raise KeyedError("initial.up", f"{problem}, found {up:g} m")
+        self._starts_at_rest = up == self.ground.height
+        stopped = [self.airframe.slowest] * len(self.inputs)
+        speeds = stopped if self._starts_at_rest else self._hover().tolist()
+        self.inputs = tuple(replace(v, value=s) for v, s in zip(self.inputs, speeds, strict=True))
+        values = dict(zip(names_of(self.states[self._speeds]), speeds, strict=True), up=up)
+        self.states = tuple(replace(v, value=values.get(v.name, v.value)) for v in self.states)
+
+    def initial_state(self, at: Conditions) -> Array:
+        """Return the start. At rest, the legs of each run sag under its own weight."""
+        state = super().initial_state(at)
+        if self._contact is not None and self._starts_at_rest:
+            excess = at["mass"] * at["gravity"] - self.airframe.mass * STANDARD_GRAVITY
+            state[2] -= excess / (FEET * self._contact.stiffness)
+        return state
 
     def mixing(self) -> Array:
         """Return force and moment in body axes for each rotor's squared speed, (6, rotors)."""
@@ -103,16 +145,17 @@ class Multirotor(Plant):
                 [p + yawing * np.sin(pitch), q * np.cos(roll) - r * np.sin(roll), yawing],
                 rates[3:6],
                 (at.inputs - state[self._speeds]) / self.rotor_lag,
-                -state[self._speeds.stop :] / self._gust_time,
+                -state[self._gusts] / self._gust_time,
+                rates[9:],
             ]
         )
 
     def step(self, state: Array, at: Conditions, interval: float) -> Array:
         longest = min(self.max_step, self.rotor_lag, self.wind.longest_step(at.time, interval))
         steps = step_count(interval, longest)
-        given = dense(state), dense(at.inputs), self._parameters(at), self._vehicle
-        moved = equations.flown(*given, float(at.time), interval / steps, steps)
-        moved[self._speeds.stop :] *= math.exp(-interval / self._gust_time)
+        given = dense(state), dense(at.inputs), self._parameters(at), self._vehicle, self._contact
+        moved = equations.flown(*given, float(at.time), float(interval), steps)
+        moved[self._gusts] *= math.exp(-interval / self._gust_time)
         return moved
 
     def process_noise(self, state: Array, at: Conditions, interval: float) -> Array | None:
@@ -120,11 +163,16 @@ class Multirotor(Plant):
             return None
         variances = np.zeros(len(state))
         renewed = -math.expm1(-2.0 * interval / self._gust_time)
-        variances[self._speeds.stop :] = self.wind.turbulence**2 * renewed
+        variances[self._gusts] = self.wind.turbulence**2 * renewed
         return np.diag(variances)
 
     def output(self, state: Array, at: Conditions) -> Signals:
-        return dict(zip(names_of(FORCES), self._accelerations(state, at)[6:], strict=True))
+        signals = dict(zip(names_of(FORCES), self._accelerations(state, at)[6:9], strict=True))
+        if self._contact is not None:
+            roll, pitch = state[equations.ATTITUDE : equations.ATTITUDE + 2]
+            signals["clearance"] = clearance(self._contact, state[2], roll, pitch)
+            signals["ground_speed"] = np.hypot(state[3], state[4])
+        return signals
 
     def add(self, state: Array, change: Array) -> Array:
         return add_turning(state, change, equations.ATTITUDE)
@@ -133,8 +181,8 @@ class Multirotor(Plant):
         return subtract_turning(state, origin, equations.ATTITUDE)
 
     def _accelerations(self, state: Array, at: Conditions) -> Array:
-        parameters = self._parameters(at)
-        return equations.accelerations(dense(state), parameters, self._vehicle, float(at.time))
+        given = dense(state), self._parameters(at), self._vehicle, self._contact
+        return equations.accelerations(*given, float(at.time))
 
     def _parameters(self, at: Conditions) -> Array:
         return dense(np.array([at.parameters[each.name] for each in self.parameters]).T)
