@@ -64,6 +64,7 @@ def simcore_controllers() -> Offers:
         "standoff-orbit": "controllers.standoff_orbit:StandoffOrbit",
         "autopilot": "controllers.autopilot:Autopilot",
         "multirotor-cascade": "controllers.multirotor_cascade:MultirotorCascade",
+        "parachute-release": "controllers.parachute_release:ParachuteRelease",
         "attitude-cascade": "controllers.attitude_cascade:AttitudeCascade",
         "fmu": "plugins.fmi.controller:FmuController",
         "dave-ml": "plugins.adapters.daveml_law:DaveLaw",
@@ -94,6 +95,8 @@ def simcore_plants() -> Offers:
         "dave-ml": "plants.daveml.vehicle:DaveVehicle",
         "inertial-navigation": "plants.aircraft.inertial:InertialNavigation",
         "multirotor": "plants.multirotor.vehicle:Multirotor",
+        "point-mass-rocket": "plants.rocket.vehicle:PointMassRocket",
+        "rocket-altitude": "plants.rocket.altitude:RocketAltitude",
         "turning-body": "plants.attitude:TurningBody",
         "attitude-reference": "plants.attitude:AttitudeReference",
         "functions": "plants.functions:FunctionPlant",
@@ -132,6 +135,7 @@ def simcore_references() -> Offers:
     return {
         "file": "controllers.recorded_reference:RecordedReference",
         "helix": "controllers.references:Helix",
+        "waypoint-path": "controllers.references:WaypointPath",
         "schedule": "controllers.references:Schedule",
         "linear-model": "controllers.model_following:LinearModel",
     }

@@ -21,7 +21,7 @@ def marked_encoding(start: bytes) -> str:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """Return the text of a file of at most `limit` bytes, with plain line ends."""
+    """Return the text of the file `path` of at most `limit` bytes, with plain line ends."""
     try:
         with path.open("rb") as file:
             raw = file.read(limit + 1)
