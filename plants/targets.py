@@ -1,5 +1,6 @@
 """An aircraft that flies a given path: a script of manoeuvres, or a recorded flight."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -48,6 +49,8 @@ class Target(Plant):
 
     The legs begin in level flight at `speed`, on a `heading` that is clockwise from north.
     """
+
+    max_step = math.inf  # a step of any length is exact
 
     def __init__(
         self,

@@ -183,6 +183,8 @@ def simcore_metrics() -> Offers:
         "peak": "simcore.metrics.signals:Peak",
         "mean": "simcore.metrics.signals:Mean",
         "final": "simcore.metrics.signals:Final",
+        "at-event": "simcore.metrics.at_events:AtEvent",
+        "event-time": "simcore.metrics.at_events:EventTime",
         "time-active": "simcore.metrics.signals:TimeActive",
         "outage": "simcore.metrics.signals:Outage",
         "nees": "simcore.metrics.consistency:Nees",

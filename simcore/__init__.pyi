@@ -6,6 +6,8 @@ from .contracts.estimator import Reading as Reading
 from .contracts.estimator import Restartable as Restartable
 from .contracts.estimator import Rewindable as Rewindable
 from .contracts.estimator import Step as Step
+from .contracts.event import Event as Event
+from .contracts.event import FlightEvents as FlightEvents
 from .contracts.linear_plant import LinearPlant as LinearPlant
 from .contracts.metric import Frame as Frame
 from .contracts.metric import Metric as Metric

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from simcore.arrays import Array
 from simcore.contracts.estimator import Isolating, Restartable, Rewindable
+from simcore.contracts.event import Event
 from simcore.contracts.plant import Plant
 from simcore.contracts.roles import Controller, FaultPoint
 from simcore.contracts.variable import Variable, names_of
@@ -126,22 +127,43 @@ class PlantAbilities:
         integrated: It leaves `step` to the integrator.
         ends: Its `terminal` may end a run early.
         fails: Its `failed_runs` may give up a run.
+        simulator: It shows signs of a state outside its arguments, so no step can be repeated.
     """
 
     continuous: bool
     integrated: bool
     ends: bool
     fails: bool
+    simulator: bool
 
     @classmethod
     def of(cls, plant: Plant) -> Self:
         kind = type(plant)
-        return cls(
-            continuous=kind.derivative is not Plant.derivative,
-            integrated=kind.step is Plant.step,
-            ends=kind.terminal is not Plant.terminal,
-            fails=kind.failed_runs is not Plant.failed_runs,
+        continuous, ends = (
+            kind.derivative is not Plant.derivative,
+            kind.terminal is not Plant.terminal,
         )
+        fails = kind.failed_runs is not Plant.failed_runs
+        own = kind.nominal is not Plant.nominal or kind.initial_state is not Plant.initial_state
+        has_events = ends or bool(declared_events(plant))
+        return cls(
+            continuous=continuous,
+            integrated=kind.step is Plant.step,
+            ends=ends,
+            fails=fails,
+            simulator=fails or (own and not continuous and not has_events),
+        )
+
+
+def declared_events(plant: Plant) -> list[Event]:
+    """Return a plant's `events`, or none if it keeps something else under that name."""
+    given: object = plant.events
+    listed = list(given.values()) if isinstance(given, Mapping) else given
+    items = listed if isinstance(listed, tuple | list) else [listed]
+    events = [each for each in items if isinstance(each, Event)]
+    if events and not (isinstance(given, tuple | list) and len(events) == len(given)):
+        raise InputError(f"{type(plant).__name__}.events: expected a tuple of simcore.Event")
+    return events
 
 
 def _has_method(estimator: object, name: str) -> bool:
@@ -168,6 +190,11 @@ def run_errors(component: object) -> Mapping[int, str]:
 def fault_points(factory: object) -> Sequence[FaultPoint]:
     """Return where a class of fault can act, which must be known before it is built."""
     return getattr(factory, "points", ())
+
+
+def longest_hold(fault: object, default: float) -> float:
+    """Return for how many seconds a fault's effect may be held, which is its `max_step`."""
+    return float(getattr(fault, "max_step", default))
 
 
 def sees_signals_only(factory: object) -> bool:

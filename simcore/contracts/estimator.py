@@ -20,7 +20,8 @@ class Step:
         command: The commands that are held over the step, (commands, runs), in the order of
             `model.commands`.
         known: The readings that the model takes as given, (known signals, runs), in the order of
-            `model.known`. Each is the mean of its values at the two ends of the step.
+            `model.known`. Over the steps between two samples, each integrates as the
+            trapezoid rule does.
     """
 
     time: float

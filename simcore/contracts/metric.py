@@ -44,6 +44,9 @@ class StateSpace(Protocol):
 class Frame:
     """The loop at one tick of the controller, as a metric sees it.
 
+    A run's last instant is a sample too. If it lies between two ticks, the next frame shows it in
+    that run's column; and if the duration ends between ticks, one more frame follows the last.
+
     `frame["estimate.east"]` gives any signal of the loop by name, as (runs,). Do not write into any
     of the arrays, and copy those that you keep.
 
@@ -56,6 +59,9 @@ class Frame:
         fed: The steps and readings that the estimator was given in that time, in their order.
         signals: All signals. `signals.vector(names)` gives several as (names, runs), and
             `signals.among(names)` returns those of the names that exist.
+        times: Each run's own time, (runs,). It is None if that is `time` for all.
+        between_ticks: The runs whose sample is no tick, so that its estimate, its commands and
+            its readings are older than its truth, (runs,). It is None if `times` is.
     """
 
     time: float
@@ -64,6 +70,8 @@ class Frame:
     alarms: Sequence[Alarm]
     fed: Sequence[Step | Reading]
     signals: SignalSource
+    times: Array | None = None
+    between_ticks: Mask | None = None
 
     def __getitem__(self, name: str) -> Array:
         return self.signals.vector((name,))[0]  # type: ignore[no-any-return]
@@ -86,8 +94,9 @@ class Metric:
     """A score with one value for each run. Subclass it, and write `observe` and `result`.
 
     One instance sees all runs of a batch. The constructor's arguments are the options. Those called
-    `runs`, `period`, `signals`, `model`, `trace` and, if the class declares `oracle = True`,
-    `oracle` are supplied instead. Each attribute may be set on the class or in the constructor.
+    `runs`, `period`, `signals`, `model`, `trace`, `flight_events` and, if the class declares
+    `oracle = True`, `oracle` are supplied instead. Each attribute may be set on the class or in
+    the constructor.
     """
 
     unit: str = ""
@@ -117,13 +126,17 @@ class Metric:
     """
     from_start: bool = False
     """Whether it also observes the instants outside its window, with no run counted."""
+    ticks_only: bool = False
+    """Whether it leaves out a last instant between ticks, where the estimate is out of date."""
+    no_value: str = ""
+    """Why a run may have no value, as a clause such as "no alarm followed the fault"."""
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         """Take in one tick of the metric's window.
 
         Args:
             frame: The signals and events of that tick.
-            counted: The runs that are still flying, (runs,). The others' signals mean nothing.
+            counted: The runs that have a sample in it, (runs,). The others' signals mean nothing.
         """
         raise NotImplementedError
 

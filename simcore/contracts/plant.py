@@ -7,6 +7,7 @@ import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
 from simcore.contracts.conditions import Conditions as Conditions
+from simcore.contracts.event import Event
 from simcore.contracts.variable import Variable, angle_rows, bounds_of, column, names_of, scales_of
 from simcore.errors import check_shape
 from simcore.numerics.accuracy import TOLERANCE
@@ -43,6 +44,8 @@ class Plant:
     """Named operating points or hypotheses, each a set of parameter values."""
     envelope: Mapping[str, tuple[float, float]] = {}
     """The range of each signal within which the plant is valid. Time outside it is reported."""
+    events: tuple[Event, ...] = ()
+    """The crossings at which the state jumps or the run ends, such as a staging or a bounce."""
     max_step: float = 0.02
     """The longest step, in seconds. A pulse shorter than half of it may be stepped over."""
     tolerance: float = TOLERANCE

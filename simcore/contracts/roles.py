@@ -120,6 +120,10 @@ class Fault(Protocol):
 
     One instance serves all runs of a batch. The constructor's arguments are the options. Those
     called `target`, `random` and `dispersed` are supplied instead.
+
+    The plant feels a fault on a parameter or an actuator in steps, each with its value in the
+    middle. The optional attribute `max_step` is their greatest length in seconds, by default the
+    plant's. Set it to infinity if the result of `apply` does not change with the time.
     """
 
     @property
@@ -134,14 +138,15 @@ class Fault(Protocol):
     def apply(self, values: Array, active: Mask, elapsed: Array, time: float) -> Array:
         """Return the faulty values, in the shape of the healthy ones.
 
-        It is called whether or not any run is active, so that it can remember the past. On an
-        actuator it may be called several times for one instant.
+        It is called whether or not any run is active, so that it can remember the past. On a
+        parameter or an actuator it may be called several times for one instant.
 
         Args:
             values: The healthy values, (targets, runs). Do not write into them.
             active: The runs in which the fault acts, (runs,). Only their results are used.
             elapsed: The seconds since each run's onset, (runs,), and 0 before it.
-            time: The present time in seconds.
+            time: The present time of the batch in seconds, which never falls. Within a step each
+                run has its own time, which only `elapsed` follows.
         """
 
 

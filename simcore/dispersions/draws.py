@@ -20,7 +20,7 @@ SHARED_CLOCK = (
     "it decides when events happen, and one event serves all runs of a batch; "
     "vary it with `simcore sweep`"
 )
-_OWNERS = ("plant", "faults", "sensors", "actuators")
+_OWNERS = ("plant", "faults", "sensors", "actuators", "events", "abort")
 
 
 def refusal(key: str, problem: InputError | str) -> RootedError:

@@ -1,5 +1,6 @@
 """The built-in faults. Each maps healthy values, (targets, runs), to faulty ones."""
 
+import math
 from collections import deque
 from dataclasses import replace
 from itertools import islice
@@ -43,6 +44,7 @@ class Trim(Bias):
     """
 
     points = ("effect",)
+    max_step = math.inf
 
     def __init__(self, target: Target, size: PerSignal, dispersed: Dispersed = NOMINAL) -> None:
         super().__init__(target, size, dispersed=dispersed)
@@ -76,6 +78,7 @@ class Scale:
     """Multiplies a reading or a plant parameter by `factor`."""
 
     points: Points = ("reading", "parameter")
+    max_step = math.inf
 
     def __init__(self, factor: Factor, dispersed: Dispersed = NOMINAL) -> None:
         self._factor = dispersed.value(Variable("factor", value=factor))
@@ -101,6 +104,7 @@ class RateLimit:
     """Lowers an actuator's rate limit `to` a value, or by a `factor`."""
 
     points: Points = ("rate_limit",)
+    max_step = math.inf
 
     def __init__(
         self,
@@ -141,12 +145,16 @@ class Stuck:
     """Holds a reading or an actuator at its last healthy value."""
 
     points: Points = ("reading", "position")
+    max_step = math.inf
 
     def __init__(self) -> None:
         self._held: Array | None = None
 
     def apply(self, values: Array, active: Mask, elapsed: Array, time: float) -> Array:
-        self._held = values if self._held is None else np.where(active, self._held, values)
+        if self._held is None:
+            self._held = values
+        keeps = (active | np.isnan(values)) & ~np.isnan(self._held)  # a lost sample is no value
+        self._held = np.where(keeps, self._held, values)
         return self._held
 
 

@@ -13,9 +13,10 @@ from simcore.faults.kinds import Stuck
 from simcore.faults.sizes import sizes
 from simcore.options.units import Hertz, PerSignal, Radians
 
+_STEPS = 64
+"""The steps in one cycle on an actuator. Their staircase has the sine's amplitude within 0.04 %."""
 _FEWEST_STEPS = 8
 """The steps in one cycle, below which a staircase is no longer a sine."""
-_ROUNDING = 1e-6
 
 
 class Oscillation:
@@ -40,24 +41,16 @@ class Oscillation:
         self._frequency = dispersed.value(Variable("frequency", "Hz", value=frequency, lower=0.0))
         self._phase = dispersed.value(Variable("phase", "rad", value=phase))
         self._stuck = Stuck() if solid else None
-        self._is_held, self._time = target.point == "command", 0.0
-        self._advice = (
-            f"an actuator's oscillation of {frequency:g} Hz is held between events; "
-            f"raise `plant.rate` to {_FEWEST_STEPS * frequency:g} Hz or more"
-        )
-        if dispersed.covers("frequency"):
-            self._advice = (
-                "an actuator's oscillation is held between events; "
-                f"raise `plant.rate` to {_FEWEST_STEPS} times the highest frequency drawn"
+        self.max_step = 1.0 / (_STEPS * frequency)
+        if target.point == "command":
+            doubt(
+                "integration",
+                "an actuator's oscillation is followed in steps that suit its stated `frequency`, "
+                "and a run drew a far higher one; state the highest that is drawn",
+                runs=self._frequency * self.max_step * _FEWEST_STEPS > 1.0,
             )
 
     def apply(self, values: Array, active: Mask, elapsed: Array, time: float) -> Array:
-        if self._is_held:
-            cycles = (time - self._time) * self._frequency
-            coarse = cycles * _FEWEST_STEPS > 1.0 + _ROUNDING
-            if coarse.any():
-                doubt("integration", self._advice, runs=active & coarse)
-        self._time = time
         if self._stuck is not None:
             held = self._stuck.apply(values, active, elapsed, time)
             values = np.where(self._size == 0.0, values, held)

@@ -1,5 +1,7 @@
 """The faults that replace a value: hard-overs, steps of parameters and switches of mode."""
 
+import math
+
 import numpy as np
 
 from simcore.arrays import Array, Mask
@@ -18,6 +20,7 @@ from simcore.options.units import PerSignal, Probability
 class _Setting:
     """Replaces values; NaN leaves one as it is."""
 
+    max_step = math.inf
     _to: Array
 
     def apply(self, values: Array, active: Mask, elapsed: Array, time: float) -> Array:

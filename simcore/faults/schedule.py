@@ -1,6 +1,6 @@
 """When a fault acts in each run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +8,7 @@ import numpy as np
 from simcore.arrays import Array, Mask
 from simcore.contracts.bounds import Bounds
 from simcore.contracts.roles import Fault, Target
-from simcore.contracts.signal_table import SignalTable
-from simcore.contracts.variable import Variable, find_variable
+from simcore.contracts.variable import Variable
 from simcore.dispersions.distribution_table import Distribution
 from simcore.dispersions.distributions import draw, least
 from simcore.dispersions.draws import NOMINAL, POSITIVE, Dispersed
@@ -18,29 +17,21 @@ from simcore.errors import check_shape
 from simcore.instants import SAME_INSTANT
 from simcore.numerics.random import Random
 from simcore.options.checking import KeyedError, at_key
-from simcore.scenarios.schema import Condition, FaultTable
+from simcore.scenarios.schema import FaultTable
 
 _CLOCK = Variable("onset", "s")
-
-
-def watch(condition: Condition, signals: SignalTable) -> Callable[[], Mask]:
-    """Return a function that tells in which runs the condition holds now."""
-    variable = find_variable(condition.signal, signals.variables.values())
-    upper = np.inf if condition.above is None else variable.convert(condition.above)
-    lower = -np.inf if condition.below is None else variable.convert(condition.below)
-
-    def holds() -> Mask:
-        (values,) = signals.vector((condition.signal,))
-        outside: Mask = (values > upper) | (values < lower)
-        return outside
-
-    return holds
 
 
 class ScheduledFault:
     """A fault with its timing. `rows` are its targets within the values at its point.
 
     No fault takes an actuator's position or a parameter beyond the bounds of its `target`.
+
+    Attributes:
+        onset: When it first acted in each run, or infinity.
+        switches: When it next starts or stops in each run, as far as is known, or infinity.
+        next_switch: The earliest of those.
+        shared: Whether the scenario gives all runs the same times.
     """
 
     def __init__(
@@ -57,45 +48,52 @@ class ScheduledFault:
         if target is not None and target.point in ("position", "parameter"):
             self._bounds = Bounds(target.variables, target.stops)
         self._of_parameter = target is not None and target.point == "parameter"
-        self._fault, self._table, self._rows = fault, table, list(rows)
-        self._condition: Callable[[], Mask] | None = None
+        self.fault, self._table, self._rows = fault, table, list(rows)
         earliest, first = _onsets(table, dispersed, random=random)
         if first >= end:
             raise KeyedError("onset", f"the fault cannot act: the scenario ends at {end:g} s")
-        self._earliest = np.broadcast_to(earliest, len(random))
+        self.earliest = np.broadcast_to(earliest, len(random))
         self._duration, self._every = _spans(table, dispersed)
-        self._ends = bool(np.isfinite(self._duration).any())
-        self._switches: list[float] = []
-        if not (isinstance(table.onset, Distribution) or dispersed.covers("onset")):
-            duration = None if dispersed.covers("duration") else table.duration
-            self._switches = [table.onset, table.onset + (duration or 0.0)]
+        drawn = any(dispersed.covers(key) for key in ("onset", "duration", "every"))
+        self.shared = not (drawn or isinstance(table.onset, Distribution) or table.when)
         self.onset = np.full(len(random), np.inf)
         self.active = np.zeros(len(random), dtype=bool)
         self._elapsed, self._time = np.zeros(len(random)), 0.0
+        self._start = self.switches = self.earliest if table.when is None else self.onset
+        self.next_switch = float(self.switches.min())
+        if table.when is not None:
+            delay = Variable("when.delay", "s", value=table.when.delay, lower=0.0)
+            self._delay = dispersed.value(delay)
 
-    def wait_for(self, condition: Callable[[], Mask]) -> None:
-        self._condition = condition
+    def trigger(self, runs: Mask, times: float | Array) -> None:
+        """Hear that what the fault waits for has happened in some `runs`, at their `times`."""
+        self._start = np.where(runs, np.maximum(times + self._delay, self.earliest), self._start)
+        self.switches = np.where(runs, self._start, self.switches)
+        self.next_switch = float(self.switches.min())
 
-    def switching_times(self) -> list[float]:
-        """Return the first start and end, where all runs share them."""
-        return self._switches
+    def switch(self, times: float | Array, live: Mask) -> Mask:
+        """Start and stop the fault as is due at each run's time. Return where it has switched."""
+        due = self.switches <= times + SAME_INSTANT
+        switched = due & live
+        self.onset = np.where(switched, self._start, self.onset)
+        since = times + SAME_INSTANT - self.onset
+        cycle = np.where(np.isfinite(self._every), since // self._every * self._every, 0.0)
+        acts = since - cycle < self._duration
+        self.active = np.where(switched, acts, self.active)
+        following = self.onset + cycle + np.where(acts, self._duration, self._every)
+        following = np.maximum(following, np.nextafter(times + SAME_INSTANT, np.inf))
+        self.switches = np.where(live, np.where(due, following, self.switches), np.inf)
+        self.next_switch = float(self.switches.min())
+        return switched
 
-    def advance(self, time: float) -> None:
-        due = np.isinf(self.onset) & (self._earliest <= time + SAME_INSTANT)
-        if due.any():
-            if self._condition is None:
-                self.onset = np.where(due, self._earliest, self.onset)
-            else:
-                self.onset = np.where(due & self._condition(), time, self.onset)
-        self.active = np.isfinite(self.onset)
-        self._time, self._elapsed = time, np.maximum(time - self.onset, 0.0)
-        if self._ends:
-            self.active &= (self._elapsed + SAME_INSTANT) % self._every < self._duration
+    def count_to(self, times: float | Array, time: float) -> None:
+        """Count the seconds from the onset to each run's `times`. `time` is the batch's."""
+        self._elapsed, self._time = np.maximum(times - self.onset, 0.0), max(time, self._time)
 
     def act(self, values: Array) -> Array:
         healthy = values[self._rows]
-        faulty = self._fault.apply(healthy, self.active, self._elapsed, self._time)
-        check_shape(faulty, healthy.shape, self._fault, "apply")
+        faulty = self.fault.apply(healthy, self.active, self._elapsed, self._time)
+        check_shape(faulty, healthy.shape, self.fault, "apply")
         if self._bounds:
             asked, faulty = faulty, self._bounds.hold(faulty)
             if self._of_parameter:

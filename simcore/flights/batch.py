@@ -17,7 +17,11 @@ from simcore.kernel.status import Failure
 
 @dataclass(frozen=True)
 class Batch:
-    """The outcome of some runs: one value per run and metric, and a few full histories."""
+    """The outcome of some runs: one value per run and metric, and a few full histories.
+
+    `events` has each event's time, or NaN, and `event_positions` the plant's east, north and up
+    there. `ended` is each run's last time, and `onsets` says when each fault began, or is infinite.
+    """
 
     indices: Indices
     values: Mapping[str, Array]
@@ -31,6 +35,10 @@ class Batch:
     moments: Moments | None = None
     draws: Mapping[str, Array] = field(default_factory=dict)
     draw_units: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, Array] = field(default_factory=dict)
+    event_positions: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
+    ended: Array | None = None
+    onsets: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
@@ -46,6 +54,12 @@ class Batch:
             parts = [table.get(name, gap) for table, gap in zip(tables, gaps, strict=True)]
             return np.concatenate(parts)[order]
 
+        def all_in_order(tables: Sequence[Mapping[str, Array]]) -> dict[str, Array]:
+            names = dict.fromkeys(name for table in tables for name in table)
+            return {name: in_order(name, tables) for name in names}
+
+        ends = all_in_order([{} if each.ended is None else {"": each.ended} for each in batches])
+        placed = dict.fromkeys(name for each in batches for name in each.event_positions)
         values = {name: in_order(name, [each.values for each in batches]) for name in info}
         failures = sorted((f for each in batches for f in each.failures), key=lambda f: f.run)
         histories = dict(sorted(pair for each in batches for pair in each.histories.items()))
@@ -65,4 +79,11 @@ class Batch:
             moments=reduce(Moments.joined, moments) if moments else None,
             draws={name: in_order(name, [each.draws for each in batches]) for name in units},
             draw_units=units,
+            events=all_in_order([each.events for each in batches]),
+            event_positions={
+                name: all_in_order([each.event_positions.get(name, {}) for each in batches])
+                for name in placed
+            },
+            ended=ends.get(""),
+            onsets=all_in_order([each.onsets for each in batches]),
         )

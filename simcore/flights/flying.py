@@ -85,7 +85,7 @@ class Flight:
             self._recorder = Recorder(self.loop, self._kept, history_rate)
             self._scorecard = Scorecard(self.loop, self._recorder.trace)
             self._convert_requirements()
-            self._gatherer = Gatherer(self.loop.parts) if envelopes else None
+            self._gatherer = Gatherer(self.loop) if envelopes else None
             self.loop.start(self._record)
         self._doubts.clock = lambda: self.loop.parts.status.time
         beat()
@@ -106,6 +106,7 @@ class Flight:
     def outcome(self) -> Batch:
         started = processor_time()
         with self.flying():
+            ended = self.loop.events.conclude()
             values = self._scorecard.results()
             moments = None if self._gatherer is None else self._gatherer.moments(self._wild())
         return Batch(
@@ -121,6 +122,10 @@ class Flight:
             moments=moments,
             draws=self.loop.parts.draws.values,
             draw_units=self.loop.parts.draws.units,
+            events=self.loop.events.times,
+            event_positions=self.loop.events.positions,
+            ended=ended,
+            onsets={name: each.onset for name, each in self.loop.parts.faults.items()},
         )
 
     def _convert_requirements(self) -> None:

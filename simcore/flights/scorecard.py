@@ -1,14 +1,14 @@
 """The metrics of a loop: the standard ones from [score], and those under [metrics]."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
-from simcore.arrays import Array
+from simcore.arrays import Array, Mask
 from simcore.contracts.abilities import sees_signals_only
 from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.doubts import concerning
@@ -16,9 +16,9 @@ from simcore.errors import check_shape
 from simcore.flights.notes import notes_on
 from simcore.flights.standard_metrics import standard_metrics
 from simcore.instants import SAME_INSTANT
-from simcore.kernel.assembly import Assembly
 from simcore.kernel.loop import Loop
 from simcore.kernel.seat import Seat
+from simcore.metrics.at_events import OfEvent
 from simcore.options.checking import KeyedError, at_key, parse_options
 from simcore.options.units import to_si
 from simcore.scenarios.schema import MetricTable
@@ -40,6 +40,7 @@ class MetricInfo:
     covers: Sequence[str] = ()
     heavy_tailed: bool = False
     angle: bool = False
+    no_value: str = ""
 
     @classmethod
     def of(cls, metric: Metric) -> "MetricInfo":
@@ -53,6 +54,7 @@ class MetricInfo:
             covers=metric.covers,
             heavy_tailed=metric.heavy_tailed,
             angle=metric.angle is True,  # a user's metric may keep something else by this name
+            no_value=metric.no_value,
         )
 
 
@@ -69,7 +71,8 @@ class _Entry:
     def info(self) -> MetricInfo:
         if self.above is None:
             return MetricInfo.of(self.metric)
-        return replace(SHARE, worse="lower") if self.metric.worse == "lower" else SHARE
+        worse: Worse = "lower" if self.metric.worse == "lower" else "higher"
+        return replace(SHARE, worse=worse, no_value=self.metric.no_value)
 
 
 class Scorecard:
@@ -79,7 +82,7 @@ class Scorecard:
     """
 
     def __init__(self, loop: Loop, trace: Trace = lambda *_: None) -> None:
-        self.notes = notes_on(loop)
+        self.notes, self._loop = notes_on(loop), loop
         self._own = _Card(loop, loop.parts.driver, trace)
         self._shadows = [
             (seat, _Card(loop, seat, partial(_traced_as, seat.shadow, trace)))
@@ -90,7 +93,7 @@ class Scorecard:
         self._own.observe(frame)
         for seat, card in self._shadows:
             with concerning(seat.shadow):
-                card.observe(seat.frame(frame.time))
+                card.observe(self._loop.frame(seat))
 
     def results(self) -> dict[str, Array]:
         """Return each metric's value per run. A failed run has none."""
@@ -123,7 +126,7 @@ class _Card:
 
     def __init__(self, loop: Loop, seat: Seat, trace: Trace) -> None:
         parts, spec = loop.parts, loop.parts.specification
-        self._status, self._seat = parts.status, seat
+        self._status, self._seat, self._events = parts.status, seat, loop.events
         self._entries: dict[str, _Entry] = {}
         standard = {
             n: parse_options(MetricTable, t) for n, t in standard_metrics(parts, seat).items()
@@ -132,19 +135,39 @@ class _Card:
             with at_key(f"metrics.{name}" if name in spec.metrics else "score"):
                 factory = parts.builder.factory("metrics", table.kind)
                 if not seat.shadow or _depends_on_estimate(factory, table):
-                    self._entries[name] = _entry(parts, table, seat=seat, trace=trace)
+                    self._entries[name] = _entry(loop, table, seat=seat, trace=trace)
         self._lookout = Lookout(parts, seat)
 
     def observe(self, frame: Frame) -> None:
         live = self._status.live
         if self._seat.shadow:
             live = live & self._seat.status.live
+        if frame.times is not None:
+            self._observe_last_instants(frame, live)
+            return
         self._lookout.observe(frame, live)
         for entry in self._entries.values():
             if entry.start <= frame.time <= entry.end:
                 entry.metric.observe(frame, live)
             elif entry.metric.from_start:
                 entry.metric.observe(frame, np.zeros_like(live))
+
+    def _observe_last_instants(self, frame: Frame, live: Mask) -> None:
+        """Take in a frame in which each run has its own time."""
+        assert frame.times is not None
+        assert frame.between_ticks is not None
+        is_tick = not (frame.between_ticks & self._status.live).any()
+        if is_tick:
+            self._lookout.observe(frame, live)
+        for entry in self._entries.values():
+            counted = (live | self._events.just_ended) & (frame.times >= entry.start)
+            counted &= frame.times <= entry.end
+            if entry.metric.ticks_only:
+                if not is_tick:
+                    continue
+                counted &= ~frame.between_ticks
+            if counted.any() or entry.metric.from_start or entry.start <= frame.time <= entry.end:
+                entry.metric.observe(frame, counted)
 
     def results(self) -> dict[str, Array]:
         lost, failed = self._status.failed, self._seat.status.failed
@@ -165,8 +188,9 @@ class _Card:
         return info | {"failed": SHARE} if self._seat.shadow else info
 
 
-def _entry(parts: Assembly, table: MetricTable, *, seat: Seat, trace: Trace) -> _Entry:
+def _entry(loop: Loop, table: MetricTable, *, seat: Seat, trace: Trace) -> _Entry:
     """Build the metric of a table, with the window in which it counts."""
+    parts = loop.parts
     spec, period = parts.specification, float(parts.period)
     start, end = table.window or spec.score.window or (0.0, spec.duration)
     if start > min(end, spec.duration):
@@ -180,14 +204,29 @@ def _entry(parts: Assembly, table: MetricTable, *, seat: Seat, trace: Trace) -> 
         model=parts.model,
         period=period,
         oracle=parts.oracle,
+        flight_events=loop.events.log(seat),
     )
-    if metric.is_span:  # each instant counts for one period
+    if table.window and isinstance(metric, OfEvent):
+        raise KeyedError("window", "an event has its own time; use `after` to choose a later one")
+    if sees_signals_only(metric) and _reads_held_signals(table, parts.instruments):
+        metric.ticks_only = True
+    if metric.is_span:  # a metric may count each instant for one period
         metric.upper = min(end, spec.duration) - start + period
     above = None if table.above is None else to_si(table.above, metric.unit)
     return _Entry(metric, start=start - SAME_INSTANT, end=end + SAME_INSTANT, above=above)
 
 
+def _signal_names(table: MetricTable) -> list[str]:
+    return [str(name) for key in ("of", "against") for name in table.options.get(key, ())]
+
+
+def _reads_held_signals(table: MetricTable, sensors: Collection[str]) -> bool:
+    """Return whether it sets an estimate or a reading against something that has since moved on."""
+    parts = [name.split(".")[:-1] for name in _signal_names(table)]
+    held = any(each in ("estimate", *sensors) for prefixes in parts for each in prefixes)
+    return held and bool(table.options.get("against"))
+
+
 def _depends_on_estimate(factory: object, table: MetricTable) -> bool:
-    names = (*table.options.get("of", ()), *table.options.get("against", ()))
-    named = any(str(name).startswith(("estimate.", "dropped_readings")) for name in names)
+    named = any(name.startswith(("estimate.", "dropped_readings")) for name in _signal_names(table))
     return named or not sees_signals_only(factory)

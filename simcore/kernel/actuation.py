@@ -60,15 +60,29 @@ class Actuation:
         self._rate_limit = act(self._faults["rate_limit"], self._healthy_rate)
         self.settle()
 
-    def move(self, interval: float) -> None:
-        """Advance the moving actuators. Until `settle`, `effect` is its mean over the interval."""
+    def move(self, interval: float | Array) -> Array:
+        """Advance the moving actuators, and return their mean position over the `interval`.
+
+        Until `settle`, `effect` is that of the mean. Each run may have its own interval.
+        """
+        if isinstance(interval, np.ndarray):
+            position, mean = self.position.copy(), self.position.copy()
+            for each in np.unique(interval[interval > 0.0]).tolist():
+                runs = interval == each
+                position[:, runs], mean[:, runs] = (part[:, runs] for part in self._moved(each))
+        else:
+            position, mean = self._moved(interval)
+        mean = act(self._faults["position"], mean)
+        self.position, self.effect = position, act(self._faults["effect"], mean)
+        return mean
+
+    def _moved(self, interval: float) -> tuple[Array, Array]:
         position, mean = self.position.copy(), self.position.copy()
         for row in self.moving:
             position[row], mean[row] = self.actuators[row].advance(
                 position[row], self._command[row], self._rate_limit[row], interval
             )
-        self.effect = act(self._faults["effect"], act(self._faults["position"], mean))
-        self.position = position
+        return position, mean
 
     def settle(self) -> None:
         """Work out the command, position and effect of this instant."""

@@ -7,6 +7,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from simcore import limits
+from simcore.contracts.abilities import declared_events
 from simcore.contracts.roles import Actuator, Reference
 from simcore.contracts.sensor import Sensor
 from simcore.contracts.variable import Variable, names_of
@@ -72,7 +73,13 @@ class Assembly:
         pairs = [self._actuator(each) for each in (*plant.inputs, *unfelt)]
         actuators = [nominal for nominal, _ in pairs]
         self.commands = tuple(each.variable for each in actuators)
-        self.world = World(plant, [true for _, true in pairs], self.draws, self.status)
+        self.world = World(
+            plant,
+            [true for _, true in pairs],
+            self.draws,
+            self.status,
+            period=float(self.plant_period),
+        )
         own = (*plant.states, *plant.outputs, *plant.parameters, *self.commands)
         # Only names and units: the values could tell a sensor or a model about the truth.
         self.true_signals = {v.name: Variable(v.name, v.unit, angle=v.angle) for v in own}
@@ -81,6 +88,9 @@ class Assembly:
         self.faults = inject_faults(
             spec, self.builder, world=self.world, instruments=self.instruments, draws=self.draws
         )
+        self.draws.offered |= (
+            spec.event_limits
+        )  # the loop draws them, once it has named its signals
         self.draws.require_all_taken()
         self.oracle = TruthOracle(self.world, self.faults)
 
@@ -109,6 +119,13 @@ class Assembly:
             if each.name not in self.driven:
                 hint = suggest(each.name, [*inputs, *self.driven])
                 raise KeyedError(f"actuators.{each.name}", f"nothing drives or feels it; {hint}")
+
+    @property
+    def may_end_early(self) -> bool:
+        """Whether a run can end before the duration without failing."""
+        own = any(each.end for each in declared_events(self.world.plant))
+        added = any(each.end for each in self.specification.events.values())
+        return self.world.abilities.ends or own or added
 
     def period_of(self, table: Timed) -> Fraction:
         return exact_period(table.rate, table.period, self.period)
@@ -165,6 +182,7 @@ class Assembly:
         timed = (spec.estimator, *spec.shadows.values(), *spec.cascade.values())
         periods = [self.period, self.plant_period, *map(self.period_of, timed)]
         periods += [each.period for each in self.instruments.values()]
+        periods += [Fraction(each.every) for each in spec.faults.values() if each.every]
         shortest, duration = float(min(periods)), spec.duration
         too_short = shortest < _SHORTEST_PERIOD
         if too_short or sum(duration / float(each) for each in periods) > limits.EVENTS:

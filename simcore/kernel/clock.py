@@ -29,7 +29,8 @@ class Stage(IntEnum):
     CONTROLLER = 5
     COMMAND = 6
     ACTUATOR = 7
-    RECORDING = 8
+    EVENTS = 8
+    RECORDING = 9
 
 
 def nanoseconds(seconds: float) -> int:

@@ -74,6 +74,5 @@ class Dispatcher:
     def _take_known(self, samples: Sequence[tuple[str, Array]]) -> None:
         instruments = self._parts.instruments
         for feed in self._feeds:
-            taken = [feed.take_known(n, instruments[n].channels, part) for n, part in samples]
-            if any(taken):
-                feed.close_step(self._clock.now)
+            for name, part in samples:
+                feed.take_known(name, instruments[name].channels, part, self._clock.now)

@@ -28,8 +28,9 @@ def build_fault(
 ) -> tuple[Fault, Fault]:
     """Return the fault for the batch, and an instance of its own class."""
     dispersed, factory = Dispersed(draws, path), builder.factory("faults", table.kind)
-    dispersed.refuse(("kind", "target", "when"), "only a fault's sizes and times can be dispersed")
-    keys = [key for key in dispersed.distributions if key not in FaultTable.model_fields]
+    dispersed.refuse(("kind", "target"), "only a fault's sizes and times can be dispersed")
+    timing = FaultTable.model_fields
+    keys = [key for key in dispersed.distributions if key.partition(".")[0] not in timing]
     for key in declared_options(factory):
         if key in dispersed.distributions and key in FaultTable.model_fields:
             doubt_taken_key(factory, key)

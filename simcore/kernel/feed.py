@@ -1,15 +1,20 @@
 """The steps and readings that wait for an estimator's next tick, in order."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from simcore.arrays import Array
 from simcore.contracts.estimator import Reading, Step
-from simcore.contracts.variable import angle_rows
+from simcore.contracts.variable import angle_rows, bounds_of
 from simcore.instants import SECOND
 from simcore.modelling.model import Model
 from simcore.numerics.angles import wrap_rows
+
+_MOST_EXTRA = 10.0
+"""How many times a known signal's change a step may take on top, to make up for earlier ones. It
+is our own choice, and suffices for an estimator that ticks twenty times for each sample. The rest
+is spread over the time until the next sample."""
 
 
 class Mark:
@@ -21,41 +26,72 @@ class Feed:
 
     A late reading is counted in `dropped` and left out if the feed `drops` it. Otherwise it is
     queued with its stamp, and if the feed `marks`, a `Mark` has been queued at that time.
-    `command` and `known` are the values in force now.
+    `command` and `known` are the latest values.
+
+    A known signal runs along the line between two samples, so its integral is the trapezoid
+    rule's however the time between them is cut. Until the second sample is there, the first is
+    held, and the steps that follow make up for those that the estimator has taken meanwhile. The
+    sensors in `averaging` give the mean of the time ahead, which is simply held.
     """
 
     def __init__(self, model: Model, known: Mapping[str, str], *, drops: bool, marks: bool) -> None:
         self._sources = [source.split(".", 1) for source in known.values()]
-        self._known_angles = angle_rows(model.known)
+        self._known_angles, self._known_bounds = angle_rows(model.known), bounds_of(model.known)
         self._drops, self._marks = drops, marks
-        self._now = 0
+        self._now = self._drained = 0
         self._queue: list[Step | Reading | Mark] = []
         start = model.nominal_step(0.0, model.runs)
         self.command, self.known = start.command, start.known
-        self._known_before = self.known
+        self._held = self.known
+        self._sampled: dict[str, tuple[int | None, int]] = {}
+        self.averaging: Collection[str] = ()
         self.dropped = np.zeros(model.runs)
 
-    def take_known(self, sensor: str, channels: tuple[str, ...], values: Array) -> bool:
-        """Hold the latest value of each known signal that `sensor` supplies."""
+    def take_known(self, sensor: str, channels: tuple[str, ...], values: Array, now: int) -> None:
+        """Take the known signals that `sensor` supplies. A missing one repeats the latest."""
         rows = [(row, name) for row, (each, name) in enumerate(self._sources) if each == sensor]
-        if rows:
-            self.known = self.known.copy()
-            for row, name in rows:
-                fresh = values[channels.index(name)]
-                self.known[row] = np.where(np.isnan(fresh), self.known[row], fresh)
-        return bool(rows)
+        if not rows:
+            return
+        self.close_step(now)
+        previous, latest = self._sampled.get(sensor, (None, None))
+        is_new = latest != now  # the runs of a jittering sensor come in several parts
+        previous = latest if is_new else previous
+        self._sampled[sensor] = previous, now
+        before, self.known, self._held = self.known, self.known.copy(), self._held.copy()
+        for row, name in rows:
+            fresh = values[channels.index(name)]
+            self.known[row] = np.where(np.isnan(fresh), before[row], fresh)
+            offset = 0.0 if is_new else self._held[row] - before[row]
+            self._held[row] = self.known[row] + offset
+        if previous is not None and sensor not in self.averaging:
+            self._interpolate(wrap_rows(self.known - before, self._known_angles), previous, now)
+
+    def _interpolate(self, change: Array, previous: int, now: int) -> None:
+        """Let the waiting steps since the `previous` sample follow its `change` up to `now`."""
+        span, taken = now - previous, max(self._drained - previous, 0)
+        missed = taken**2 / (2 * span)  # the integral that the taken steps lack, per unit of change
+        extra = min(missed / (span - taken), _MOST_EXTRA) if taken < span else 0.0
+        for index in reversed(range(len(self._queue))):
+            step = self._queue[index]
+            if isinstance(step, Step):
+                middle = (step.time + 0.5 * step.interval) * SECOND - previous
+                if middle < 0.0:
+                    break
+                known = step.known + (round(2.0 * middle) / (2 * span) + extra) * change
+                known = self._within_bounds(known) if extra else known
+                self._queue[index] = Step(step.time, step.interval, step.command, known)
+        if (rest := missed - extra * (span - taken)) > 1.0:
+            self._held = self._within_bounds(self._held + rest / span * change)
+
+    def _within_bounds(self, known: Array) -> Array:
+        return known if self._known_bounds is None else np.clip(known, *self._known_bounds)
 
     def close_step(self, now: int) -> None:
-        """End the step under way. Known signals enter as the mean of their two end values."""
+        """End the step under way."""
         if now > self._now:
-            known = self.known
-            if known is not self._known_before:
-                change = wrap_rows(known - self._known_before, self._known_angles)
-                known = known - 0.5 * change
             interval = (now - self._now) / SECOND
-            step = Step(self._now / SECOND, interval, command=self.command, known=known)
-            self._queue.append(step)
-        self._now, self._known_before = now, self.known
+            self._queue.append(Step(self._now / SECOND, interval, self.command, self._held))
+        self._now = now
 
     def expect_late(self, now: int) -> None:
         if self._marks:
@@ -72,5 +108,5 @@ class Feed:
     def drain(self, now: int) -> list[Step | Reading | Mark]:
         """Return all that has happened up to `now`, and forget it."""
         self.close_step(now)
-        waiting, self._queue = self._queue, []
+        waiting, self._queue, self._drained = self._queue, [], now
         return waiting

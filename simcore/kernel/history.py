@@ -1,7 +1,7 @@
 """The full record of a few runs."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -30,16 +30,18 @@ class History(Mapping[str, Array]):
 
     Attributes:
         time: The instants in seconds, (times,): the controller's ticks, and any that the
-            scenario's `history_rate` adds, up to the end of this run.
+            scenario's `history_rate` adds, and then the run's last instant if that is none of them.
         signals: Each signal's values in SI, (times,). They are NaN where it had none.
         units: Each signal's SI unit, or "" for a pure number.
         angles: The names of the signals that are declared to wrap at half a turn.
+        events: The time of each event that happened in this run, in seconds.
     """
 
     time: Array
     signals: Signals
     units: Mapping[str, str]
     angles: frozenset[str] = frozenset()
+    events: Mapping[str, float] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Array:
         if name not in self.signals:

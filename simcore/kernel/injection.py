@@ -59,8 +59,7 @@ def inject_faults(
         if target.point == "reading":
             instrument = instruments[group.removeprefix("sensors.")]
             instrument.add_fault(faults[name], is_bias=isinstance(instance, Bias | Drift))
-        else:
-            world.faults[target.point].append(faults[name])
+        world.add_fault(faults[name], target.point)
     return faults
 
 

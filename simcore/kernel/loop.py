@@ -1,4 +1,4 @@
-"""The closed loop: which component acts at which event."""
+"""The closed loop: which component acts at which instant."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,15 +6,14 @@ from functools import partial
 import numpy as np
 
 from simcore.contracts.metric import Frame
-from simcore.faults.schedule import watch
 from simcore.instants import SECOND
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.clock import Clock, Stage, nanoseconds
 from simcore.kernel.control import Control
 from simcore.kernel.dispatch import Dispatcher, Sample
+from simcore.kernel.events import Events
 from simcore.kernel.naming import name_signals, show_shadow
 from simcore.kernel.seat import Seat
-from simcore.options.checking import at_key
 
 
 class Loop:
@@ -33,25 +32,16 @@ class Loop:
             name_signals(parts, self.control, seat)
         for seat in parts.shadows:
             show_shadow(parts.driver, seat)
-        for name, table in self._spec.faults.items():
-            if table.when is not None:
-                with at_key(f"faults.{name}.when"):
-                    parts.faults[name].wait_for(watch(table.when, self.signals))
-        self._aborts = {}
-        for name, condition in self._spec.abort.items():
-            with at_key(f"abort.{name}"):
-                self._aborts[name] = watch(condition, self.signals)
+        self.events = Events(parts)
+        self._shown = -1
 
     def fly(self, record: Callable[[Frame], None]) -> None:
         self.start(record)
         self.advance(nanoseconds(self._spec.duration))
 
     def start(self, record: Callable[[Frame], None]) -> None:
-        """Schedule the whole flight, in which `record` is shown each of the controller's ticks."""
+        """Schedule the whole flight. `record` is shown the controller's ticks, and the end."""
         parts, spec, clock = self.parts, self._spec, self.clock
-        for fault in parts.faults.values():
-            for time in fault.switching_times():
-                clock.at(nanoseconds(time), Stage.PLANT, lambda: None)
         clock.every(parts.plant_period, 0.0, Stage.PLANT, self._world.disturb)
         for name, each in parts.instruments.items():
             clock.every(each.period, each.table.phase, Stage.SAMPLING, partial(self._sample, name))
@@ -61,6 +51,7 @@ class Loop:
         self.control.start()
         show = partial(self._show, record)
         clock.every(parts.period, spec.controller.phase, Stage.RECORDING, show)
+        clock.at(nanoseconds(spec.duration), Stage.RECORDING, partial(self._end, record), rank=2)
         clock.start(nanoseconds(spec.duration))
 
     def advance(self, until: int) -> None:
@@ -70,11 +61,9 @@ class Loop:
     def _begin(self, now: int) -> None:
         self._status.time = now / SECOND
         self._world.advance(now)
-        if self.parts.faults:
-            self._status.component = "faults"
-            for fault in self.parts.faults.values():
-                fault.advance(now / SECOND)
-            self._world.apply_faults()
+        if self.events:
+            self.events.start_waiting_faults()
+            self.clock.at(now, Stage.EVENTS, self.events.look)
 
     def _sample(self, name: str) -> None:
         self._status.component = "sensors." + name
@@ -93,12 +82,23 @@ class Loop:
         estimate = seat.worked_off(self.clock.now)
         self.clock.after(delay, Stage.ESTIMATE_ARRIVAL, setattr, seat, "estimate", estimate)
 
+    def frame(self, seat: Seat) -> Frame:
+        """Return the present sample, as one estimator has it."""
+        frame = seat.frame(self._status.time)
+        self.events.add_last_instants(frame, seat, on_tick=self._shown == self.clock.now)
+        return frame
+
     def _show(self, record: Callable[[Frame], None]) -> None:
-        status = self._status
-        for name, holds in self._aborts.items():
-            status.component = f"abort.{name}"
-            if (met := holds()).any():
-                status.fail(met, f"{self._spec.abort[name].signal} passed its limit")
-        status.component = "metrics"
-        record(self.parts.driver.frame(status.time))
-        self.over = not status.any_live
+        self._shown = self.clock.now
+        self._record(record)
+
+    def _end(self, record: Callable[[Frame], None]) -> None:
+        if self._shown != self.clock.now:
+            self.control.follow_reference(self._status.time)
+            self._record(record)
+
+    def _record(self, record: Callable[[Frame], None]) -> None:
+        self._status.component = "metrics"
+        record(self.frame(self.parts.driver))
+        self.events.forget_last_instants()
+        self.over = not self._status.any_live

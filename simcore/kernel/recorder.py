@@ -9,6 +9,7 @@ from simcore.arrays import Array, Mask
 from simcore.contracts.metric import Frame
 from simcore.contracts.roles import Alarm
 from simcore.errors import InputError
+from simcore.instants import SAME_INSTANT
 from simcore.kernel.clock import Stage, exact_period
 from simcore.kernel.history import ALARM, History
 from simcore.kernel.loop import Loop
@@ -24,13 +25,15 @@ class Recorder:
     def __init__(self, loop: Loop, columns: Mapping[int, int], rate: float | None = None) -> None:
         parts = loop.parts
         self._driver, self._seats, self._status = parts.driver, parts.seats, parts.status
+        self._events = loop.events
         self._detects = parts.specification.detector is not None
         self._runs, self._columns = list(columns), list(columns.values())
         self._width = parts.runs
         self._span = max(self._columns, default=0) + 1
         self._units = {name: each.unit for name, each in loop.signals.variables.items()}
         self._angles = frozenset(n for n, each in loop.signals.variables.items() if each.angle)
-        self._parts = loop.signals.parts(tuple(self._units))
+        self._names = tuple(self._units)
+        self._parts = loop.signals.parts(self._names)
         estimate = parts.driver.estimate
         self._sigmas = estimate.names if estimate.covariance is not None else ()
         self._name_sigmas_and_modes(estimate.mode_names)
@@ -38,6 +41,8 @@ class Recorder:
         self._times: list[float] = []
         self._rows: list[Array] = []
         self._live: list[Mask] = []
+        self._last: dict[int, tuple[float, Array]] = {}
+        """The time and the signals of each slot's last instant, if that is no tick."""
         self._alarms: list[tuple[float, Alarm]] = []
         self._traces: dict[str, list[tuple[Sequence[float], Array]]] = {}
         self._late_units: dict[str, str] = {}
@@ -62,6 +67,12 @@ class Recorder:
         if self._times and self._times[-1] == frame.time:  # a tick has the last word
             del self._times[-1], self._rows[-1], self._live[-1]
         self._look(frame.time)
+        if frame.times is not None:
+            ended = np.flatnonzero(self._events.just_ended[self._columns])
+            for slot in ended.tolist():
+                column = self._columns[slot]
+                signals = frame.signals.vector(self._names)[:, column]
+                self._last[slot] = float(frame.times[column]), signals
         for alarm in frame.alarms:
             self._alarms.append((frame.time, alarm))
 
@@ -113,24 +124,43 @@ class Recorder:
         units = self._units | dict.fromkeys(self._traces, "") | self._late_units
         histories = {}
         for slot, (run, column) in enumerate(zip(self._runs, self._columns, strict=True)):
-            count = sum(each[column] for each in self._live) + 1  # with the instant after its end
-            own = {name: values[:count, slot].copy() for name, values in signals.items()}
-            found = self._alarms_of(column, time[:count])
+            flown = sum(each[column] for each in self._live)
+            own_time, own = self._of_run(slot, time, signals, flown=flown)
+            found = self._alarms_of(column, own_time)
             alarms = {name: each for name, each in found.items() if name not in own}
             own_units = units | dict.fromkeys(alarms, "")
+            when = {name: float(each[column]) for name, each in self._events.times.items()}
+            events = {name: each for name, each in when.items() if not np.isnan(each)}
             histories[run] = History(
-                time[:count], own | alarms, units=own_units, angles=self._angles
+                own_time, own | alarms, units=own_units, angles=self._angles, events=events
             )
         return histories
+
+    def _of_run(
+        self, slot: int, time: Array, signals: Mapping[str, Array], *, flown: int
+    ) -> tuple[Array, dict[str, Array]]:
+        """Return the instants that a run has `flown`, and its last one or else the one after."""
+        rows = np.arange(min(flown + 1, len(time)))
+        if slot not in self._last:
+            return time[rows], {name: values[rows, slot] for name, values in signals.items()}
+        end, last = self._last[slot]
+        earlier = int(np.searchsorted(time, end - SAME_INSTANT))
+        on_tick = abs(time[earlier] - end) <= SAME_INSTANT
+        own = {name: values[: earlier + 1, slot].copy() for name, values in signals.items()}
+        for name, values in own.items() if not on_tick else ():
+            values[-1] = np.nan if name in self._traces or not earlier else values[-2]
+        for name, value in zip(self._names, last, strict=True):
+            own[name][-1] = value
+        return np.append(time[:earlier], end), own
 
     def _alarms_of(self, column: int, time: Array) -> dict[str, Array]:
         """Return the signal `alarm`, and `alarm.CAUSE` for each cause named in this run."""
         signals = {ALARM: np.zeros_like(time)} if self._detects else {}
         for seen, alarm in self._alarms:
-            if alarm.raised[column] and seen <= time[-1]:
+            if alarm.raised[column] and min(seen, alarm.time) <= time[-1]:
                 cause = -1 if alarm.cause is None else alarm.cause[column]
                 names = [ALARM, f"{ALARM}.{alarm.causes[cause]}"] if cause >= 0 else [ALARM]
                 for name in names:
                     signal = signals.setdefault(name, np.zeros_like(time))
-                    signal[np.searchsorted(time, seen)] = 1.0
+                    signal[np.searchsorted(time, min(seen, time[-1]))] = 1.0
         return signals

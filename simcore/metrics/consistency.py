@@ -58,6 +58,7 @@ class Nees(_NormalisedSquare):
     """
 
     _name, _owner = "nees", "estimate"
+    ticks_only = True
 
     def __init__(
         self,

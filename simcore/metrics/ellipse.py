@@ -28,7 +28,7 @@ class Ellipse(Metric):
     or "minor" semi-axis.
     """
 
-    lower = 0.0
+    lower, ticks_only = 0.0, True
 
     def __init__(
         self,

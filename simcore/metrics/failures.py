@@ -51,6 +51,8 @@ class _OfAlarms(_AfterOnset):
     def observe(self, frame: Frame, counted: Mask) -> None:
         for alarm in frame.alarms:
             raised, due = alarm.raised & counted, alarm.time >= self._onset() - SAME_INSTANT
+            if frame.times is not None:  # an alarm after a run's end is none
+                raised = raised & (alarm.time <= frame.times + SAME_INSTANT)
             self._early += raised & ~due
             first = raised & due & np.isnan(self._detected)
             self._detected[first] = alarm.time

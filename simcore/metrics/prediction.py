@@ -26,6 +26,8 @@ class PredictionError(Metric):
     states that the estimator lacks take their nominal values.
     """
 
+    ticks_only = True
+
     def __init__(
         self,
         model: Model,

@@ -167,40 +167,57 @@ class LastOutside(_OfSignals):
         return np.maximum(self._total, latest)
 
 
-class TimeActive(Metric):
-    """The time for which any of the signals `of` is not zero."""
+class _OfSpans(Metric):
+    """A length of time, in which each sample holds until the run's next.
+
+    The constructors take a `period`, which they do not need, for the subclasses that pass one.
+    """
 
     unit, lower, is_span = "s", 0.0, True
     of_signals_only = heavy_tailed = True
+
+    def __init__(self, runs: int) -> None:
+        self._span = np.zeros(runs)
+        self._holding: Mask | None = None
+        self._since: float | Array = 0.0
+
+    def _held_for(self, frame: Frame, counted: Mask) -> Array | None:
+        """Return for how long the previous sample has held in each run, if it did in any."""
+        before, self._since = self._since, frame.time if frame.times is None else frame.times
+        if self._holding is None:
+            return None
+        return np.where(self._holding & counted, self._since - before, 0.0)
+
+    def result(self) -> Array:
+        return self._span
+
+
+class TimeActive(_OfSpans):
+    """The time for which any of the signals `of` is not zero."""
 
     def __init__(
         self, signals: Mapping[str, Variable], runs: int, period: float, of: Sequence[str]
     ) -> None:
+        super().__init__(runs)
         self._of = tuple(find_variable(name, signals.values()).name for name in of)
-        self._period, self._count = period, np.zeros(runs)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
+        if (held := self._held_for(frame, counted)) is not None:
+            self._span += held
         values = frame.signals.vector(self._of)
-        if np.vdot(values, values):
-            self._count += counted & values.any(axis=0)
-
-    def result(self) -> Array:
-        return self._count * self._period
+        self._holding = counted & values.any(axis=0) if np.vdot(values, values) else None
 
 
-class Outage(Metric):
+class Outage(_OfSpans):
     """The longest time for which the sensor channel `of` gave no reading."""
 
-    unit, lower, is_span = "s", 0.0, True
-    of_signals_only = heavy_tailed = True
-
     def __init__(self, signals: Mapping[str, Variable], runs: int, period: float, of: str) -> None:
-        self._of, self._period = find_variable(of, signals.values()).name, period
-        self._present, self._longest = np.zeros(runs), np.zeros(runs)
+        super().__init__(runs)
+        self._of, self._present = find_variable(of, signals.values()).name, np.zeros(runs)
 
     def observe(self, frame: Frame, counted: Mask) -> None:
-        self._present = np.where(counted & np.isnan(frame[self._of]), self._present + 1, 0.0)
-        self._longest = np.maximum(self._longest, self._present)
-
-    def result(self) -> Array:
-        return self._longest * self._period
+        if (held := self._held_for(frame, counted)) is not None:
+            self._present += held
+            self._span = np.maximum(self._span, self._present)
+        self._holding = counted & np.isnan(frame[self._of])
+        self._present = np.where(self._holding, self._present, 0.0)

@@ -17,6 +17,7 @@ from simcore.contracts.sensor import Sensor
 from simcore.contracts.signals import SignalRows
 from simcore.contracts.variable import Variable, angle_rows, column, names_of
 from simcore.errors import check_shape
+from simcore.events.jumps import Jumps
 from simcore.modelling.chain_rule import chained_jacobian
 from simcore.modelling.drift import Drift
 from simcore.modelling.drives import Drives
@@ -87,7 +88,8 @@ class PlantModel(Model):
         walk = {each.name: each.drift for each in self.unknowns} | dict(drift or {})
         self._drift = Drift(dynamics, [walk.get(state, 0.0) for state in self.names])
         self._noise_scale = 1.0
-        self._linear = None if appended else with_fixed_matrices(dynamics)
+        self._jumps = Jumps(dynamics) or None
+        self._linear = None if appended or self._jumps else with_fixed_matrices(dynamics)
         self._reading_noise = {
             key: np.diag(np.square(each.sigma))[:, :, None] for key, each in sensors.items()
         }
@@ -127,6 +129,8 @@ class PlantModel(Model):
     def transition_jacobian(self, state: Array, step: Step) -> Array:
         if self._linear is not None:
             return self._linear._discrete(step.interval).transition[:, :, None]
+        if self._jumps is not None:  # only differences see how a jump moves with the state
+            return super().transition_jacobian(state, step)
         if not self._appended:
             given = self.dynamics.step_jacobian(state, self.conditions(state, step), step.interval)
             if given is not None:
@@ -225,7 +229,7 @@ class PlantModel(Model):
         return self.signals(state, reading)
 
     def _advance(self, state: Array, at: Conditions, interval: float) -> Array:
-        moved = self.dynamics.step(state, at, interval)
+        moved = (self._jumps or self.dynamics).step(state, at, interval)
         return check_shape(moved, state.shape, self.dynamics, "step")
 
     def _square(self, matrix: Array, state: Array, method: str) -> Array:

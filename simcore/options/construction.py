@@ -23,6 +23,7 @@ SERVICES = (
     "oracle",
     "trace",
     "dispersed",
+    "flight_events",
 )
 """Arguments that the loop supplies to a constructor which names them. They are not options."""
 

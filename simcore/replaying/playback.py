@@ -72,6 +72,7 @@ class Playback:
         commands: Mapping[int, Stream],
         integrated: Collection[str],
     ) -> Played:
+        self._feed.averaging = integrated
         for rank, (name, stream) in enumerate(sensors.items()):
             times, delays = (
                 counted(stream.sampled),
@@ -79,7 +80,7 @@ class Playback:
             )
             if name in integrated:  # each sample is held from the time of the one before
                 times = np.append(0, times[:-1])
-            send = partial(self._send, name, stream, delays, holds=name in integrated)
+            send = partial(self._send, name, stream, delays)
             self._repeat(times, send, stage=Stage.SAMPLING, rank=rank)
         for row, stream in commands.items():
             issue = partial(self._issue, row, stream)
@@ -124,9 +125,7 @@ class Playback:
 
         schedule(0)
 
-    def _send(self, name: str, stream: Stream, delays: Indices, index: int, *, holds: bool) -> None:
-        if holds:
-            self._feed.close_step(self._clock.now)
+    def _send(self, name: str, stream: Stream, delays: Indices, index: int) -> None:
         rivals = None if stream.rivals is None else stream.rivals[index, :, :, None].copy()
         arrival = int(delays[index]), stream.values[index, :, None].copy()
         self._dispatcher.send(Sample(name, [arrival], rivals))

@@ -16,6 +16,7 @@ from simcore.dispersions.saltelli import INDEPENDENT, runs_per_point
 from simcore.doubts import Doubt, diverged_runs
 from simcore.envelopes.moments import Envelope, Moments
 from simcore.flights.batch import Batch
+from simcore.flights.idle_faults import on_idle_faults
 from simcore.flights.scorecard import MetricInfo
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
@@ -47,6 +48,7 @@ class ResultData:
     moments: Moments | None = None
     draws: Mapping[str, Array] = field(default_factory=dict)
     draw_units: Mapping[str, str] = field(default_factory=dict)
+    events: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -56,6 +58,7 @@ class ResultData:
 
         `versions` and `arguments` become the fields of those names.
         """
+        idle_warnings, idle_notes = on_idle_faults(batch)
         return cls(
             scenario,
             batch.indices,
@@ -69,12 +72,13 @@ class ResultData:
             versions=versions,
             arguments=tuple(arguments),
             cpu_seconds=batch.cpu_seconds,
-            warnings=tuple(batch.warnings),
-            notes=tuple(batch.notes),
+            warnings=(*batch.warnings, *idle_warnings),
+            notes=(*batch.notes, *idle_notes),
             batching=tuple(batch.batching),
             moments=batch.moments,
             draws=batch.draws,
             draw_units=batch.draw_units,
+            events=batch.events,
         )
 
     @property

@@ -84,10 +84,35 @@ class Condition(Options):
         return self
 
 
+class EventTable(Condition):
+    after: str | None = None
+    end: bool = False
+    required: bool = False
+
+
+class Trigger(Options):
+    """What a fault waits for: a named `event`, or a condition of its own."""
+
+    event: str | None = None
+    signal: str | None = None
+    above: Quantity | None = None
+    below: Quantity | None = None
+    delay: Seconds = 0.0
+
+    @model_validator(mode="after")
+    def _has_one_cause(self) -> "Trigger":
+        has_limit = self.above is not None or self.below is not None
+        if (self.event is None) == (self.signal is None) or (self.event is not None and has_limit):
+            raise InputError("give either an `event`, or a `signal` with its limits")
+        if self.event is None and not has_limit:
+            raise InputError("give `above`, `below` or both")
+        return self
+
+
 class FaultTable(ComponentTable):
     target: str
     onset: Distribution | Seconds = 0.0
-    when: Condition | None = None
+    when: Trigger | None = None
     duration: Duration | None = None
     every: Duration | None = None
 
@@ -168,6 +193,7 @@ class Specification(Options):
     controllers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     detector: ComponentTable | None = None
     reference: ComponentTable | None = None
+    events: dict[str, EventTable] = Field(default_factory=dict)
     faults: dict[str, FaultTable] = Field(default_factory=dict)
     dispersions: dict[str, Distribution] = Field(default_factory=dict)
     sampling: Literal["random", "saltelli"] = "random"
@@ -176,3 +202,23 @@ class Specification(Options):
     metrics: dict[str, MetricTable] = Field(default_factory=dict)
     requirements: dict[str, Requirement] = Field(default_factory=dict)
     log: LogTable = Field(default_factory=LogTable)
+
+    @property
+    def conditions(self) -> dict[str, Condition | Trigger]:
+        """Each table that sets limits on a signal, by its key."""
+        whens = {f"faults.{name}.when": each.when for name, each in self.faults.items()}
+        return {
+            **{f"events.{name}": each for name, each in self.events.items()},
+            **{f"abort.{name}": each for name, each in self.abort.items()},
+            **{key: each for key, each in whens.items() if each and each.signal is not None},
+        }
+
+    @property
+    def event_limits(self) -> set[str]:
+        """The keys of the limits in those tables."""
+        return {
+            f"{key}.{side}"
+            for key, each in self.conditions.items()
+            for side, limit in (("above", each.above), ("below", each.below))
+            if limit is not None
+        }

@@ -21,7 +21,7 @@ class Lookout:
 
     def __init__(self, parts: Assembly, seat: Seat) -> None:
         self._parts, self._seat, self._tick = parts, seat, -1
-        self._due = _instants(parts.last_tick, may_end=parts.world.abilities.ends)
+        self._due = _instants(parts.last_tick, may_end=parts.may_end_early)
         self._due_seldom = set(sorted(self._due)[::EIGHTH])
         self._divergence = DivergenceWatch(parts, seat)
         self._lock_out = LockOutWatch(parts.specification.duration)

@@ -49,11 +49,11 @@ class PurityWatch:
         """A plant's `step` may drive something outside, so it is tried only if all is `over`."""
         plant, model = self._plant, self._parts.model_dynamics
         over = over or not self._parts.status.any_live
-        for moment in [self._now()] if _is_simulator(plant) else self._moments:
+        for moment in [self._now()] if PlantAbilities.of(plant).simulator else self._moments:
             self._try_plant(plant, moment.state, moment.at, over=over)
             for each in self._parts.instruments.values():
                 _try(each.sensor, "measure", partial(self._sensor_flaw, each.sensor, moment.truth))
-        if type(model) is not type(plant) and not _is_simulator(plant):
+        if type(model) is not type(plant) and not PlantAbilities.of(plant).simulator:
             start = column(each.value for each in model.states)
             self._try_plant(model, start, model.nominal_conditions(), over=over)
 
@@ -65,7 +65,7 @@ class PurityWatch:
         def output(state: Array, at: Conditions) -> Array:
             return stack_signals(plant.output(state, at), names_of(plant.outputs))
 
-        if _is_simulator(plant):
+        if PlantAbilities.of(plant).simulator:
             return
         methods: dict[str, Callable[[Array, Conditions], Array]] = {}
         if plant.outputs:
@@ -85,13 +85,6 @@ class PurityWatch:
             stack_signals(truth, needs),
             [moving.get(name) for name in needs],
         )
-
-
-def _is_simulator(plant: Plant) -> bool:
-    """Return whether a plant that only steps shows signs of a state outside its arguments."""
-    abilities, kind = PlantAbilities.of(plant), type(plant)
-    own = kind.nominal is not Plant.nominal or kind.initial_state is not Plant.initial_state
-    return abilities.fails or (own and not abilities.continuous)
 
 
 def _plant_flaw(

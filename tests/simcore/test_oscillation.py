@@ -28,8 +28,15 @@ def test_a_solid_oscillation_replaces_the_reading(cart):
     np.testing.assert_allclose(history["fix.east"][5:15], expected, atol=1e-9)
 
 
-def test_an_oscillation_that_the_events_cannot_follow_draws_a_warning(cart):
-    with pytest.warns(simcore.DoubtWarning, match="raise `plant.rate` to 40 Hz"):
-        fly(cart, target="actuators.a_east", frequency=5)
-    finer = cart.with_settings({"plant.rate": 40})
-    assert not fly(finer, target="actuators.a_east", frequency=5)[1]
+def test_an_actuators_oscillation_is_followed_between_the_ticks(cart):
+    quiet = {"controller": {"kind": "open-loop", "rate": 1}, "plant.noise": 0, "plant.spread": None}
+    history, warnings = fly(cart.with_settings(quiet), target="actuators.a_east", frequency=4.25)
+    omega = 2 * np.pi * 4.25
+    assert history["v_east"][-1] == pytest.approx(0.5 * (1 - np.cos(omega)) / omega, rel=1e-3)
+    assert not warnings
+
+
+def test_a_drawn_frequency_far_above_the_stated_one_draws_a_warning(cart):
+    wide = cart.with_settings({'dispersions."faults.shake.frequency"': {"low": 9, "high": 10}})
+    with pytest.warns(simcore.DoubtWarning, match="state the highest"):
+        fly(wide, target="actuators.a_east")

@@ -1,7 +1,5 @@
 """Each kind of fault, on values that the tests choose."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -10,7 +8,6 @@ from scipy import stats
 from simcore import InputError, Variable
 from simcore.contracts.roles import Target
 from simcore.dispersions.distribution_table import Distribution
-from simcore.doubts import collecting
 from simcore.faults import kinds
 from simcore.faults.oscillation import Oscillation
 from simcore.numerics.random import Random
@@ -162,16 +159,3 @@ def test_an_oscillation_swings_about_the_signal_or_about_its_last_healthy_value(
         assert_allclose(faulty(fault, elapsed=elapsed), swing + np.array([centre, HEALTHY[1]]))
     shifted = Oscillation(FREE, 1, 0.125, phase=0.5)
     assert_allclose(faulty(shifted, elapsed=2.0) - HEALTHY, np.cos(0.5))
-
-
-@pytest.mark.parametrize(
-    ("point", "step", "warned"),
-    [("command", 0.025, False), ("command", 0.026, True), ("reading", 0.5, False)],
-)
-def test_a_held_oscillation_needs_eight_steps_a_cycle(point, step, warned):
-    fault = Oscillation(replace(FREE, point=point), size=1, frequency=5)
-    with collecting(range(3)) as doubts:
-        for count in range(5):
-            faulty(fault, active=[False, True, False], time=count * step)
-    assert [each.runs for each in doubts.found()] == [(1,)] * warned
-    assert all("to 40 Hz" in each.message for each in doubts.found())

@@ -7,14 +7,13 @@ from scipy import stats
 
 from simcore import InputError, Variable
 from simcore.contracts.roles import Target
-from simcore.contracts.signal_table import SignalTable
 from simcore.dispersions.distribution_table import Distribution
 from simcore.dispersions.distributions import draw
 from simcore.doubts import collecting
-from simcore.faults.schedule import ScheduledFault, act, watch
+from simcore.faults.schedule import ScheduledFault, act
 from simcore.faults.targets import locate
 from simcore.numerics.random import Random
-from simcore.scenarios.schema import Condition, FaultTable
+from simcore.scenarios.schema import FaultTable
 
 LENGTH = Variable("length", "m", value=3.0)
 GROUPS = {
@@ -38,9 +37,15 @@ def scheduled(runs=1, rows=(0,), target=None, fault=None, **timing):
     return ScheduledFault(fault or Stopwatch(), table, rows, end=10, random=random, target=target)
 
 
+def advance(fault, time):
+    with np.errstate(invalid="ignore"):  # as in a flight
+        fault.switch(time, np.ones_like(fault.active))
+    fault.count_to(time, time)
+
+
 def active_tenths(fault):
     """Return the tenths of a second at which the fault acts."""
-    return [tenth for tenth in range(100) if fault.advance(tenth / 10) or fault.active[0]]
+    return [tenth for tenth in range(100) if advance(fault, tenth / 10) or fault.active[0]]
 
 
 @pytest.mark.parametrize(
@@ -77,20 +82,6 @@ def test_an_impossible_distribution_is_refused(given, message):
 
 
 @pytest.mark.parametrize(
-    ("limits", "holds"),
-    [
-        ({"above": "200 cm"}, [0, 0, 0, 0, 1]),
-        ({"below": -1}, [1, 0, 0, 0, 0]),
-        ({"above": 2, "below": -1}, [1, 0, 0, 0, 1]),
-    ],
-)
-def test_a_condition_holds_strictly_beyond_its_limits(limits, holds):
-    signals = SignalTable()
-    signals.add("", [LENGTH], lambda: np.array([[-1.5, -1, 0, 2, 2.5]]))
-    assert_array_equal(watch(Condition(signal="length", **limits), signals)(), holds)
-
-
-@pytest.mark.parametrize(
     ("timing", "tenths"),
     [
         ({}, range(100)),
@@ -104,16 +95,19 @@ def test_a_fault_acts_from_its_onset_until_just_before_its_end(timing, tenths):
     assert active_tenths(scheduled(**timing)) == list(tenths)
 
 
-def test_switching_times_are_those_that_all_runs_share():
-    assert scheduled(onset=3, duration=0.5).switching_times() == [3, 3.5]
-    assert set(scheduled(onset=3).switching_times()) == {3}
-    assert scheduled(onset={"low": 1, "high": 2}).switching_times() == []
+def test_the_next_switch_is_known_in_advance():
+    fault = scheduled(onset=3, duration=0.5, every=2)
+    switches = []
+    for _ in range(4):
+        switches.append(fault.next_switch)
+        advance(fault, fault.next_switch)
+    assert switches == [3, 3.5, 5, 5.5]
 
 
 def test_a_drawn_onset_is_never_before_the_start_nor_known_before_it_comes():
     fault = scheduled(runs=1000, onset={"low": -2, "high": "6000 ms"})
     assert not fault.active.any()
-    fault.advance(2.0)
+    advance(fault, 2.0)
     assert np.isinf(fault.onset[~fault.active]).all()
     assert (fault.onset.min(), fault.onset[fault.active].max() <= 2) == (0, True)
     assert stats.binomtest(fault.active.sum(), 1000, 0.5).pvalue > 1e-3
@@ -121,11 +115,10 @@ def test_a_drawn_onset_is_never_before_the_start_nor_known_before_it_comes():
     assert_allclose(fault.act(np.zeros((1, 1000)))[0], expected)
 
 
-def test_a_condition_starts_each_run_once_and_not_before_the_onset():
-    fault, met = scheduled(runs=3, onset=2), np.zeros(3, dtype=bool)
-    fault.wait_for(lambda: met)
-    for time, met[:] in [(1.0, [1, 1, 1]), (3.0, [1, 0, 0]), (4.0, [1, 1, 0]), (5.0, [0, 0, 0])]:
-        fault.advance(time)
+def test_a_trigger_starts_the_fault_after_its_delay_and_not_before_the_onset():
+    fault = scheduled(runs=3, onset=3, when={"event": "any", "delay": 0.5})
+    fault.trigger(np.array([True, True, False]), np.array([1.0, 3.5, 4.0]))
+    advance(fault, 5.0)
     assert_array_equal(fault.onset, [3, 4, np.inf])
     assert_array_equal(fault.act(np.zeros((1, 3))), [[102, 101, 0]])
 
@@ -154,7 +147,7 @@ def test_a_normal_onset_is_accepted_if_some_run_may_draw_it_in_time(onset):
 def test_faults_change_their_own_rows_of_a_copy():
     faults, healthy = [scheduled(rows=[1, 2]), scheduled(rows=[2])], np.ones((3, 1))
     for each in faults:
-        each.advance(0.5)
+        advance(each, 0.5)
     assert_array_equal(act(faults, healthy), [[1], [101.5], [202]])
     assert_array_equal(healthy, 1)
 
@@ -173,9 +166,10 @@ def test_a_fault_of_the_wrong_shape_is_named():
     [("parameter", 105, [(1,)]), ("position", 105, []), ("command", 110, []), ("reading", 110, [])],
 )
 def test_only_positions_and_parameters_are_held_within_bounds(point, held, warned):
-    fault = scheduled(runs=3, target=Target((Variable("mass", upper=105.0),), point, {}))
-    fault.wait_for(lambda: np.array([True, True, False]))
-    fault.advance(0.0)
+    target = Target((Variable("mass", upper=105.0),), point, {})
+    fault = scheduled(runs=3, target=target, when={"event": "any"})
+    fault.trigger(np.array([True, True, False]), 0.0)
+    advance(fault, 0.0)
     with collecting(range(3)) as doubts:
         assert_array_equal(fault.act(np.array([[1.0, 10.0, 10.0]])), [[101, held, 10]])
     assert [each.runs for each in doubts.found()] == warned

@@ -67,16 +67,18 @@ def test_signals_that_cannot_be_subtracted_are_refused(of, against, message):
 
 def test_time_is_active_while_any_signal_is_not_zero(show):
     metric = metrics.TimeActive(SIGNALS, 4, period=0.25, of=["a", "b"])
-    for values in ([[1, 0, 0, 1], [1, 0, 0, 1]], [[0] * 4] * 2, [[-2, 0, 0, 1], [0, 0.1, 0, 1]]):
-        show(metric, 0.0, [1, 1, 1, 0], SIGNALS, values)
+    show(metric, 0.0, [1, 1, 1, 0], SIGNALS, [[1, 0, 0, 1], [1, 0, 0, 1]])
+    show(metric, 0.25, [1, 1, 1, 0], SIGNALS, [[0, 0, 0, 0], [0, 0, 0, 0]])
+    show(metric, 0.5, [1, 1, 1, 0], SIGNALS, [[-2, 0, 0, 1], [0, 0.1, 0, 1]])
+    show(metric, 0.75, [1, 1, 1, 0], SIGNALS, [[1, 1, 1, 1], [1, 1, 1, 1]])
     assert_array_equal(metric.result(), [0.5, 0.25, 0, 0])
     assert (metric.unit, metric.lower, metric.is_span) == ("s", 0, True)
 
 
 def test_an_outage_is_the_longest_gap_and_not_their_sum(show):
     metric = metrics.Outage(SIGNALS, 3, period=0.25, of="a")
-    for value in [np.nan, 1, np.nan, np.nan, np.nan, 1, np.nan, np.nan]:
-        show(metric, 0.0, [1, 1, 0], SIGNALS, [[value, 1, value]])
+    for tick, value in enumerate([np.nan, 1, np.nan, np.nan, np.nan, 1, np.nan, np.nan]):
+        show(metric, 0.25 * tick, [1, 1, 0], SIGNALS, [[value, 1, value]])
     assert_array_equal(metric.result(), [0.75, 0, 0])
     assert (metric.unit, metric.lower, metric.is_span) == ("s", 0, True)
 

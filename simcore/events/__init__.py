@@ -1,0 +1,1 @@
+"""Events: finding the instant at which a signal crosses a limit, in each run on its own."""
