@@ -147,7 +147,7 @@ def test_a_known_signal_integrates_by_the_trapezoid_rule(controller, estimator, 
         sensors["fix"] = {
             "kind": "output",
             "of": ["angle"],
-            "sigma": "1e5 rad",
+            "sigma": "1e9 rad",
             "rate": fix,
             "phase": 0.004,
         }
