@@ -70,6 +70,7 @@ nav:
           - how-to/adapters.md
       - Study a loop:
           - how-to/loops.md
+          - how-to/events.md
           - how-to/studies.md
           - how-to/failures.md
           - how-to/causes.md

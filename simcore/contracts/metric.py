@@ -46,6 +46,7 @@ class Frame:
 
     A run's last instant is a sample too. If it lies between two ticks, the next frame shows it in
     that run's column; and if the duration ends between ticks, one more frame follows the last.
+    A metric that reads the estimate or a reading in its first frame is not counted there.
 
     `frame["estimate.east"]` gives any signal of the loop by name, as (runs,). Do not write into any
     of the arrays, and copy those that you keep.
@@ -126,8 +127,6 @@ class Metric:
     """
     from_start: bool = False
     """Whether it also observes the instants outside its window, with no run counted."""
-    ticks_only: bool = False
-    """Whether it leaves out a last instant between ticks, where the estimate is out of date."""
     no_value: str = ""
     """Why a run may have no value, as a clause such as "no alarm followed the fault"."""
 

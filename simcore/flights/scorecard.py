@@ -1,7 +1,7 @@
 """The metrics of a loop: the standard ones from [score], and those under [metrics]."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TypeVar
@@ -13,6 +13,7 @@ from simcore.contracts.abilities import sees_signals_only
 from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.doubts import concerning
 from simcore.errors import check_shape
+from simcore.flights.metric_inputs import observe_and_tell
 from simcore.flights.notes import notes_on
 from simcore.flights.standard_metrics import standard_metrics
 from simcore.instants import SAME_INSTANT
@@ -61,12 +62,18 @@ class MetricInfo:
 SHARE = MetricInfo(share=True, lower=0.0, upper=1.0)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Entry:
+    """A metric with its window. It is `ticks_only` if it reads an estimate or a reading.
+
+    Those are out of date at a last instant between two ticks. Its first frame shows what it reads.
+    """
+
     metric: Metric
     start: float
     end: float
     above: float | None
+    ticks_only: bool | None = None
 
     def info(self) -> MetricInfo:
         if self.above is None:
@@ -127,6 +134,7 @@ class _Card:
     def __init__(self, loop: Loop, seat: Seat, trace: Trace) -> None:
         parts, spec = loop.parts, loop.parts.specification
         self._status, self._seat, self._events = parts.status, seat, loop.events
+        self._sensors = tuple(parts.instruments)
         self._entries: dict[str, _Entry] = {}
         standard = {
             n: parse_options(MetricTable, t) for n, t in standard_metrics(parts, seat).items()
@@ -148,7 +156,7 @@ class _Card:
         self._lookout.observe(frame, live)
         for entry in self._entries.values():
             if entry.start <= frame.time <= entry.end:
-                entry.metric.observe(frame, live)
+                self._show(entry, frame, live)
             elif entry.metric.from_start:
                 entry.metric.observe(frame, np.zeros_like(live))
 
@@ -162,12 +170,18 @@ class _Card:
         for entry in self._entries.values():
             counted = (live | self._events.just_ended) & (frame.times >= entry.start)
             counted &= frame.times <= entry.end
-            if entry.metric.ticks_only:
+            if entry.ticks_only:
                 if not is_tick:
                     continue
                 counted &= ~frame.between_ticks
             if counted.any() or entry.metric.from_start or entry.start <= frame.time <= entry.end:
-                entry.metric.observe(frame, counted)
+                self._show(entry, frame, counted)
+
+    def _show(self, entry: _Entry, frame: Frame, counted: Mask) -> None:
+        if entry.ticks_only is None:
+            entry.ticks_only = observe_and_tell(entry.metric, frame, counted, self._sensors)
+        else:
+            entry.metric.observe(frame, counted)
 
     def results(self) -> dict[str, Array]:
         lost, failed = self._status.failed, self._seat.status.failed
@@ -208,25 +222,13 @@ def _entry(loop: Loop, table: MetricTable, *, seat: Seat, trace: Trace) -> _Entr
     )
     if table.window and isinstance(metric, OfEvent):
         raise KeyedError("window", "an event has its own time; use `after` to choose a later one")
-    if sees_signals_only(metric) and _reads_held_signals(table, parts.instruments):
-        metric.ticks_only = True
     if metric.is_span:  # a metric may count each instant for one period
         metric.upper = min(end, spec.duration) - start + period
     above = None if table.above is None else to_si(table.above, metric.unit)
     return _Entry(metric, start=start - SAME_INSTANT, end=end + SAME_INSTANT, above=above)
 
 
-def _signal_names(table: MetricTable) -> list[str]:
-    return [str(name) for key in ("of", "against") for name in table.options.get(key, ())]
-
-
-def _reads_held_signals(table: MetricTable, sensors: Collection[str]) -> bool:
-    """Return whether it sets an estimate or a reading against something that has since moved on."""
-    parts = [name.split(".")[:-1] for name in _signal_names(table)]
-    held = any(each in ("estimate", *sensors) for prefixes in parts for each in prefixes)
-    return held and bool(table.options.get("against"))
-
-
 def _depends_on_estimate(factory: object, table: MetricTable) -> bool:
-    named = any(name.startswith(("estimate.", "dropped_readings")) for name in _signal_names(table))
+    names = (*table.options.get("of", ()), *table.options.get("against", ()))
+    named = any(str(name).startswith(("estimate.", "dropped_readings")) for name in names)
     return named or not sees_signals_only(factory)

@@ -25,7 +25,7 @@ class CramerRaoBound(Metric):
     """
 
     worse = "either"
-    from_start = ticks_only = True
+    from_start = True
 
     def __init__(self, model: Model, trace: Trace, of: Sequence[str] = ()) -> None:
         variables = [

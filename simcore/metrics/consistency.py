@@ -58,7 +58,6 @@ class Nees(_NormalisedSquare):
     """
 
     _name, _owner = "nees", "estimate"
-    ticks_only = True
 
     def __init__(
         self,

@@ -28,7 +28,7 @@ class Ellipse(Metric):
     or "minor" semi-axis.
     """
 
-    lower, ticks_only = 0.0, True
+    lower = 0.0
 
     def __init__(
         self,

@@ -26,8 +26,6 @@ class PredictionError(Metric):
     states that the estimator lacks take their nominal values.
     """
 
-    ticks_only = True
-
     def __init__(
         self,
         model: Model,

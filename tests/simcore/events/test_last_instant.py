@@ -56,10 +56,22 @@ def test_outputs_and_the_reference_are_those_of_each_runs_own_last_time(fly, bal
     assert result.values["miss"] == pytest.approx(np.sin(0.2 * result.events["ground"]))
 
 
+class WorstError(simcore.Metric):
+    worst = 0.0
+
+    def observe(self, frame, counted):
+        self.worst = np.maximum(self.worst, counted * np.abs(frame.estimate["up"] - frame["up"]))
+
+    def result(self):
+        return self.worst
+
+
 @pytest.mark.parametrize(("duration", "events"), [(6, GROUND), (3.3, {})])
 def test_an_estimate_is_not_scored_against_a_truth_that_has_moved_on(fly, ball, duration, events):
     plant = {"kind": ball, "spread": {"up": 1e-3, "climb": 1e-3}}
-    result = fly(plant, duration, events=events, estimator="ekf", score={"estimation": ["up"]})
+    tables = {"score": {"estimation": ["up"]}, "metrics": {"own": {"kind": WorstError}}}
+    result = fly(plant, duration, events=events, estimator="ekf", **tables)
+    assert result.values["own"][0] < 0.02
     assert result.values["estimation_rmse"][0] < 0.02
     assert result.values["anees"][0] < 10
 
