@@ -69,6 +69,9 @@ class _Flags:
     batching: Annotated[
         bool, Option(help="Fly a plugin that is written for one run as one instance, if it can.")
     ] = True
+    compiling: Annotated[
+        bool, Option(help="Compile the equations of the plant and the sensors, if they can be.")
+    ] = True
     strict: Strict = False
     as_json: Json = False
 
@@ -85,6 +88,7 @@ class _Flags:
             resume=self.resume,
             progress=progress,
             batching=self.batching,
+            compiling=self.compiling,
         )
         return {
             "estimator": self.estimator,

@@ -26,6 +26,7 @@ class Conditions:
     inputs: Array
     parameters: Signals
     input_names: tuple[str, ...]
+    _read_only = True  # so a trace may repeat a call that takes them
 
     def __getitem__(self, name: str) -> Array:
         if name in self.parameters:

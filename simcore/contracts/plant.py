@@ -6,13 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
+from simcore.compiling.stepping import Stepped, advance
+from simcore.contracts.compiled_methods import compiled_result, plant_method, stacked
 from simcore.contracts.conditions import Conditions as Conditions
 from simcore.contracts.event import Event
+from simcore.contracts.signals import SignalRows
 from simcore.contracts.variable import Variable, angle_rows, bounds_of, column, names_of, scales_of
 from simcore.errors import check_shape
 from simcore.numerics.accuracy import TOLERANCE
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.differences import Limits, jacobian
+from simcore.numerics.equation import TimeNeeded
+from simcore.numerics.matrices import dense
 from simcore.numerics.noise import linearised_noise
 from simcore.numerics.repeatability import differs
 from simcore.numerics.stepping import integrate
@@ -61,27 +66,13 @@ class Plant:
         By default it integrates `derivative`, and a state stops at its bounds until its derivative
         leads away from them. A plant in discrete time overrides it, and must accept any interval.
         """
-        bounds = self._state_bounds
-
-        def slope(points: Array, time: float | None, columns: Indices | None) -> Array:
-            if bounds is not None:
-                points = np.clip(points, *bounds)
-            rate = self.derivative(points, at.of(columns, time))
-            check_shape(rate, points.shape, self, "derivative")
-            if bounds is None:
-                return rate
-            return np.where(points == np.where(rate < 0.0, *bounds), 0.0, rate)
-
-        moved = integrate(
-            slope,
-            state,
-            time=at.time,
-            interval=interval,
-            max_step=self.max_step,
-            owner=type(self).__name__,
-            tolerance=self.tolerance,
-        )
-        return moved if bounds is None else np.clip(moved, *bounds)
+        if (stepped := self._compiled_step(state, at, np.array([interval], dtype=float))) is None:
+            return self._integrate(state, at, interval)
+        if stepped.left is None:
+            return stepped.state
+        # The others stay as NaN, which costs no steps and keeps a warning with its own runs.
+        rest = self._integrate(np.where(stepped.left, state, np.nan), at, interval)
+        return np.where(stepped.left, rest, stepped.state)
 
     def step_jacobian(self, state: Array, at: Conditions, interval: float) -> Array | None:
         """Return the derivative of `step` by `state`, for the same `at` and `interval`.
@@ -166,6 +157,85 @@ class Plant:
         parameters = {each.name: np.full(columns, float(each.value)) for each in self.parameters}
         return Conditions(time, inputs, parameters=parameters, input_names=names_of(self.inputs))
 
+    def _step_each(self, state: Array, at: Conditions, starts: Array, intervals: Array) -> Array:
+        """Return `state` after a `step` in which each column has its own times.
+
+        `starts` and `intervals` are (columns,), in seconds, and `at.time` is not read. A compiled
+        plant takes one call for all columns. Any other takes one for each distinct pair of times.
+        """
+        moved, left = np.empty(state.shape), np.ones(len(starts), dtype=bool)
+        if self._integrated:
+            own = at.moved_to(starts)  # type: ignore[arg-type]
+            if (stepped := self._compiled_step(state, own, dense(intervals))) is not None:
+                if stepped.left is None:
+                    return stepped.state
+                moved, left = stepped.state, stepped.left
+        for start, interval in set(
+            zip(starts[left].tolist(), intervals[left].tolist(), strict=True)
+        ):
+            columns = np.flatnonzero(left & (starts == start) & (intervals == interval))
+            moved[:, columns] = self.step(state.take(columns, 1), at.of(columns, start), interval)
+        return moved
+
+    def _compiled_step(
+        self, state: Array, at: Conditions, intervals: Array, by: tuple[int, ...] = ()
+    ) -> Stepped | None:
+        """Integrate the compiled `derivative`, if there is one, as `stepping.advance` does."""
+        if (derivative := plant_method(self, "derivative", state, at)) is None:
+            return None
+        if (program := derivative.program(values := stacked(state, at))) is None:
+            return None
+        return advance(
+            program,
+            values,
+            intervals,
+            bounds=self._state_bounds,
+            max_step=self.max_step,
+            tolerance=self.tolerance,
+            by=by,
+        )
+
+    def _integrate(self, state: Array, at: Conditions, interval: float) -> Array:
+        """Integrate `derivative` with the general integrator, which calls it for each stage."""
+        bounds = self._state_bounds
+        derivative = plant_method(self, "derivative", state, at)
+        program = derivative and derivative.program(stacked(state, at))
+        reads_time = program is not None and program.tape.reads(program.tape.inputs - 1)
+
+        def slope(points: Array, time: float | None, columns: Indices | None) -> Array:
+            if bounds is not None:
+                points = np.clip(points, *bounds)
+            if derivative is None or program is None:
+                rate = self.derivative(points, at.of(columns, time))
+            elif time is None and reads_time:
+                raise TimeNeeded
+            else:
+                rate = derivative.evaluate(program, stacked(points, at.of(columns, time or 0.0)))
+            check_shape(rate, points.shape, self, "derivative")
+            if bounds is None:
+                return rate
+            return np.where(points == np.where(rate < 0.0, *bounds), 0.0, rate)
+
+        moved = integrate(
+            slope,
+            state,
+            time=at.time,
+            interval=interval,
+            max_step=self.max_step,
+            owner=type(self).__name__,
+            tolerance=self.tolerance,
+        )
+        return moved if bounds is None else np.clip(moved, *bounds)
+
+    def _outputs(self, state: Array, at: Conditions) -> Signals:
+        """Return `output`, from its compiled form if it has one."""
+        rows = compiled_result(self, "output", state, at) if self.outputs else None
+        return self.output(state, at) if rows is None else SignalRows(self._output_names, rows)
+
+    @property
+    def _integrated(self) -> bool:
+        return type(self).step is Plant.step
+
     @property
     def _continuous(self) -> bool:
         return type(self).derivative is not Plant.derivative
@@ -194,12 +264,18 @@ class Plant:
         return names_of(self.states)
 
     @cached_property
+    def _output_names(self) -> tuple[str, ...]:
+        return names_of(self.outputs)
+
+    @cached_property
     def _state_rows(self) -> dict[str, int]:
         return {variable.name: row for row, variable in enumerate(self.states)}
 
 
 def rate_jacobian(plant: Plant, state: Array, at: Conditions) -> Array:
-    """Return the Jacobian of a plant's `derivative` by its state, from finite differences.
+    """Return the Jacobian of a plant's `derivative` by its state.
+
+    It is exact where the derivative is compiled and smooth, and otherwise comes from differences.
 
     Args:
         plant: A plant that has a derivative.
@@ -210,6 +286,17 @@ def rate_jacobian(plant: Plant, state: Array, at: Conditions) -> Array:
         The matrices, (states, states, columns). They are zero if the derivative is random, since
         its differences would be mere noise.
     """
+    derivative = plant_method(plant, "derivative", state, at)
+    if derivative is None or (program := derivative.program(values := stacked(state, at))) is None:
+        return _rate_differences(plant, state, at)
+    exact, failed = program.jacobian(tuple(range(len(state))))(values)
+    if failed is not None:
+        columns = np.flatnonzero(failed)
+        exact[:, :, columns] = _rate_differences(plant, state[:, columns], at.of(columns, at.time))
+    return exact
+
+
+def _rate_differences(plant: Plant, state: Array, at: Conditions) -> Array:
     centres = []
 
     def rate(points: Array) -> Array:

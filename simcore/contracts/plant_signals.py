@@ -31,7 +31,7 @@ class PlantSignals(SignalRows):
         if name in self._at.parameters or name in self._at.input_names:
             return self._at[name]
         if self._outputs is None:
-            self._outputs = self._plant.output(self.array, self._at)
+            self._outputs = self._plant._outputs(self.array, self._at)
         if name not in self._outputs and name in self:
             raise InputError(
                 f'{type(self._plant).__name__}.output did not return "{name}"; expected a '

@@ -10,6 +10,7 @@ import numpy as np
 
 from simcore.arrays import Mask
 from simcore.batching.ledger import Ledger, StartAgain, keeping
+from simcore.compiling.compiler import Compiler
 from simcore.contracts.metric import Frame
 from simcore.doubts import Doubts, collecting, diverged_runs
 from simcore.envelopes.gathering import Gatherer
@@ -71,8 +72,10 @@ class Flight:
         envelopes: bool = False,
         beat: Callable[[], None] = lambda: None,
         history_rate: float | None = None,
+        compiling: bool = True,
     ) -> None:
         _keep_freed_memory()
+        self._compiler = Compiler(enabled=compiling)
         self._indices, self._ledger, self._doubts = indices, ledger, Doubts(indices)
         self._kept = {run: column for column, run in enumerate(indices) if run in keep}
         self._beat, self._seconds = beat, 0.0
@@ -99,7 +102,7 @@ class Flight:
     def advance(self, until: int) -> None:
         """Fly up to and including this nanosecond."""
         started = processor_time()
-        with self.flying():
+        with self.flying(), self._compiler.compiling():
             self.loop.advance(until)
         self._seconds += processor_time() - started
 
@@ -118,7 +121,7 @@ class Flight:
             cpu_seconds=self._seconds + processor_time() - started,
             warnings=self._doubts.found(),
             batching=self._ledger.records(),
-            notes=self._scorecard.notes,
+            notes=[*self._scorecard.notes, *self._compiler.notes()],
             moments=moments,
             draws=self.loop.parts.draws.values,
             draw_units=self.loop.parts.draws.units,
@@ -159,6 +162,7 @@ def fly_batch(
     batching: bool = True,
     envelopes: bool = False,
     history_rate: float | None = None,
+    compiling: bool = True,
 ) -> Batch:
     """Fly the runs `indices`, with histories for those in `keep`. Every tick calls `beat`.
 
@@ -181,6 +185,7 @@ def fly_batch(
                     envelopes=envelopes,
                     beat=beat,
                     history_rate=history_rate,
+                    compiling=compiling,
                 )
                 flown = _to_the_end(flight, runs, mishaps)
         except StartAgain:
@@ -191,7 +196,9 @@ def fly_batch(
     batch = replace(batch, batching=ledger.records(), notes=[*batch.notes, *mishaps.notes()])
     if history_rate:
         return batch
-    return with_finer_histories(batch, scenario, plugins=plugins, batching=batching, beat=beat)
+    return with_finer_histories(
+        batch, scenario, plugins=plugins, batching=batching, compiling=compiling, beat=beat
+    )
 
 
 def with_finer_histories(
@@ -200,6 +207,7 @@ def with_finer_histories(
     *,
     plugins: Sequence[str | Path],
     batching: bool,
+    compiling: bool = True,
     beat: Callable[[], None] = lambda: None,
 ) -> Batch:
     """Record the kept runs again at the scenario's `history_rate`, if it has one.
@@ -210,7 +218,14 @@ def with_finer_histories(
     if rate is None or not runs:
         return batch
     again = fly_batch(
-        scenario, runs, plugins=plugins, keep=runs, beat=beat, batching=batching, history_rate=rate
+        scenario,
+        runs,
+        plugins=plugins,
+        keep=runs,
+        beat=beat,
+        batching=batching,
+        compiling=compiling,
+        history_rate=rate,
     )
     return replace(batch, histories={**batch.histories, **again.histories})
 

@@ -1,39 +1,42 @@
 """A model's transition Jacobian, from the sensitivities that its dynamics give."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.contracts.plant import Conditions, Plant, as_stack
+from simcore.contracts.plant import Conditions
 from simcore.contracts.roles import Actuator
-from simcore.contracts.variable import names_of
+from simcore.modelling.exact_jacobians import Exact
 from simcore.numerics.angles import wrap
 from simcore.numerics.differences import tile
 
 _NUDGE = 1e-7
 """As a share of an actuator's travel."""
 
+Sensitivities = Callable[[Array, Conditions, float, Sequence[int]], Exact | None]
+"""d step / d (state, drives), where the last argument numbers some inputs and then parameters."""
+
 
 def chained_jacobian(
-    dynamics: Plant,
+    sensitivities: Sensitivities,
     state: Array,
     at: Conditions,
     *,
+    size: int,
     interval: float,
     lagging: Sequence[tuple[Actuator, Array]],
     rows: Mapping[str, int],
-) -> Array | None:
+) -> Exact | None:
     """Return d step / d state over one actuator step, or None if the dynamics cannot say.
 
-    `lagging` pairs actuators with their commands, and `rows` places them and the unknown
-    parameters in `state`, after the states of the dynamics.
+    `lagging` pairs actuators with their commands, and `rows` places them and whatever else drives
+    the dynamics after the `size` states of those.
     """
-    size, width = len(dynamics.states), state.shape[1]
-    drives = names_of((*dynamics.inputs, *dynamics.parameters))
-    slopes = np.zeros((len(state), len(state), width))
-    felt: dict[str, Array | float] = dict.fromkeys(rows, 1.0)
+    drives = (*at.input_names, *at.parameters)
+    slopes = np.zeros((size + len(rows), size + len(rows), state.shape[1]))
+    felt: dict[str, Array | float] = {name: 1.0 for name in rows if name in drives}
     for row in rows.values():
         slopes[row, row] = 1.0
     for actuator, command in lagging:
@@ -42,15 +45,13 @@ def chained_jacobian(
             actuator, state[rows[name]], command, interval=interval
         )
         at.inputs[drives.index(name)] = mean
-    given = dynamics.step_sensitivities(state[:size], at, interval)
+    given = sensitivities(state[:size], at, interval, [drives.index(name) for name in felt])
     if given is None:
         return None
-    shape = (size, size + len(drives), width)
-    given = as_stack(given, shape, owner=dynamics, method="step_sensitivities")
-    slopes[:size, :size] = given[:, :size]
-    for name, row in rows.items():
-        slopes[:size, row] = given[:, size + drives.index(name)] * felt[name]
-    return slopes
+    slopes[:size, :size] = given.matrices[:, :size]
+    for place, (name, share) in enumerate(felt.items(), start=size):
+        slopes[:size, rows[name]] = given.matrices[:, place] * share
+    return Exact(slopes, given.failed)
 
 
 def _response(

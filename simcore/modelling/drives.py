@@ -8,6 +8,7 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.signals import rows_of
 from simcore.contracts.variable import Variable, names_of
+from simcore.numerics.compiled import traced_as
 from simcore.numerics.differences import tile
 
 
@@ -44,9 +45,7 @@ class Drives:
     def conditions(self, state: Array, moment: Step | Reading) -> Conditions:
         """Return the inputs and parameters that the dynamics see."""
         width = state.shape[1]
-        if width not in self._nominal:
-            self._nominal[width] = self._dynamics.nominal_conditions(width)
-        nominal = self._nominal[width]
+        nominal = self._nominal_conditions(width)
         parameters = nominal.parameters
         if self._parameters_vary:
             parameters = dict(parameters)
@@ -62,6 +61,12 @@ class Drives:
         else:
             inputs = self._mixed_inputs(nominal.inputs, state, moment)
         return Conditions(moment.time, inputs, parameters, self.input_names)
+
+    @traced_as(lambda self, width: self._dynamics.nominal_conditions(width))
+    def _nominal_conditions(self, width: int) -> Conditions:
+        if width not in self._nominal:
+            self._nominal[width] = self._dynamics.nominal_conditions(width)
+        return self._nominal[width]
 
     def _mixed_inputs(self, nominal: Array, state: Array, moment: Step | Reading) -> Array:
         inputs, width = nominal.copy(), state.shape[1]

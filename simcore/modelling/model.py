@@ -14,6 +14,7 @@ from simcore.contracts.bounds import Bounds
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.plant import Plant
 from simcore.contracts.variable import Variable, angle_rows, bounds_of, column, names_of, scales_of
+from simcore.modelling.exact_jacobians import Exact, completed, in_changes, of_measurement, of_step
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.attitude import STEEP, attitude_of, reading_differences
 from simcore.numerics.differences import Limits, Operator, jacobian, tile
@@ -119,22 +120,24 @@ class Model(ABC):
 
         It is (states, states, columns), and acts on the changes that `add` takes.
         """
-        return self._slopes(lambda x: self.transition(x, step), state, self.subtract)
+        return completed(
+            self._exact_transition(state, step),
+            lambda: self._slopes(lambda x: self.transition(x, step), state, self.subtract),
+        )
 
     def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
         """Return H, the derivative of `measure` for `reading` by `state`.
 
         It is (channels, states, columns), and acts on the changes that `add` takes.
         """
-        return self._slopes(
-            lambda x: self.measure(x, reading), state, partial(self.difference, reading)
-        )
+        exact = None if self._is_steep(reading) else of_measurement(self, state, reading)
+        return completed(exact, lambda: self._measurement_differences(state, reading))
 
     def difference(self, reading: Reading, values: Array, origin: Array) -> Array:
         """Return `values` minus `origin` for the sensor of `reading`, with angles wrapped."""
         change = wrap_rows(values - origin, self._channel_angles[reading.sensor])
-        rows = self._channel_attitudes[reading.sensor]
-        if rows and (np.abs(reading.values[rows[1]]) > STEEP).any():
+        if self._is_steep(reading):
+            rows = self._channel_attitudes[reading.sensor]
             sigma = float(np.sqrt(self.measurement_noise(reading)[rows, rows].max()))
             angles = values[rows], origin[rows], reading.values[rows]
             change[rows] = reading_differences(*angles, sigma=sigma)
@@ -227,6 +230,25 @@ class Model(ABC):
             names = attitude_of("pitch", [each.name for each in channels if each.angle])
             found[sensor] = [names_of(channels).index(name) for name in names]
         return found
+
+    def _is_steep(self, reading: Reading) -> bool:
+        rows = self._channel_attitudes[reading.sensor]
+        return bool(rows and (np.abs(reading.values[rows[1]]) > STEEP).any())
+
+    def _exact_transition(self, state: Array, step: Step) -> Exact | None:
+        if not self.dynamics._integrated:
+            return of_step(self, "transition", state, step, plain=False)
+        plain = self._integrated_jacobian(state, step)
+        return plain and in_changes(self, plain, state, lambda: self.transition(state, step))
+
+    def _integrated_jacobian(self, state: Array, step: Step) -> Exact | None:
+        """Return d transition / d state through the compiled integrator, regardless of `add`."""
+        return None
+
+    def _measurement_differences(self, state: Array, reading: Reading) -> Array:
+        return self._slopes(
+            lambda x: self.measure(x, reading), state, partial(self.difference, reading)
+        )
 
     def _slopes(
         self, function: Callable[[Array], Array], state: Array, subtract: Operator

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from simcore.arrays import Array, Signals
+from simcore.contracts.compiled_methods import measured
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.linear_plant import with_fixed_matrices
 from simcore.contracts.plant import Conditions, Plant, as_stack
@@ -18,9 +19,10 @@ from simcore.contracts.signals import SignalRows
 from simcore.contracts.variable import Variable, angle_rows, column, names_of
 from simcore.errors import check_shape
 from simcore.events.jumps import Jumps
-from simcore.modelling.chain_rule import chained_jacobian
+from simcore.modelling.chain_rule import Sensitivities, chained_jacobian
 from simcore.modelling.drift import Drift
 from simcore.modelling.drives import Drives
+from simcore.modelling.exact_jacobians import Exact, either
 from simcore.modelling.model import Model
 from simcore.modelling.scatter import scattered
 from simcore.modelling.sensor_paths import SensorPaths, narrow_sensitivity, placed_sensitivity
@@ -136,9 +138,9 @@ class PlantModel(Model):
             if given is not None:
                 return self._square(given, state, "step_jacobian")
         if type(self.dynamics).step_sensitivities is not Plant.step_sensitivities:
-            chained = self._chained(state, step)
+            chained = self._chained(state, step, self._declared_sensitivities, self._appended)
             if chained is not None:
-                return chained
+                return chained.matrices
         return super().transition_jacobian(state, step)
 
     def process_noise(self, state: Array, step: Step) -> Array:
@@ -160,7 +162,7 @@ class PlantModel(Model):
 
     def measure(self, state: Array, reading: Reading) -> Array:
         sensor = self.sensor_models[reading.sensor].sensor
-        values = sensor.measure(self._seen(state, reading))
+        values = measured(sensor, self._seen(state, reading))
         return check_shape(values, (len(sensor.channels), state.shape[1]), sensor, "measure")
 
     def measurement_jacobian(self, state: Array, reading: Reading) -> Array:
@@ -169,9 +171,7 @@ class PlantModel(Model):
             given = sensor.jacobian(self._seen(state, reading))
             if given is not None:
                 return placed_sensitivity(given, sensor, state=state, pairs=path.direct)
-        if path.felt is None:
-            return super().measurement_jacobian(state, reading)
-        return narrow_sensitivity(self, state, reading=reading, rows=path.felt)
+        return super().measurement_jacobian(state, reading)
 
     def measurement_noise(self, reading: Reading) -> Array:
         return self._reading_noise[reading.sensor]
@@ -204,20 +204,66 @@ class PlantModel(Model):
         scaled._noise_scale *= factor
         return scaled
 
-    def _chained(self, state: Array, step: Step) -> Array | None:
-        count = step_count(step.interval, min(self._actuator_step, self.dynamics.max_step))
-        rows = self._drives.command_rows
-        lagging = [(each, step.command[rows[each.variable.name]]) for each in self._lagging]
+    def _measurement_differences(self, state: Array, reading: Reading) -> Array:
+        if (felt := self._paths[reading.sensor].felt) is None:
+            return super()._measurement_differences(state, reading)
+        return narrow_sensitivity(self, state, reading=reading, rows=felt)
+
+    def _integrated_jacobian(
+        self, state: Array, step: Step, *, by_known: bool = False
+    ) -> Exact | None:
+        """With `by_known`, the known signals count as further states, which stay constant."""
+        known = enumerate(names_of(self.known) if by_known else (), start=len(state))
+        rows = self._appended | {name: row for row, name in known}
+        if not rows:
+            return self._compiled_sensitivities(
+                state, self.conditions(state, step), step.interval, ()
+            )
+        return self._chained(state, step, self._compiled_sensitivities, rows)
+
+    def _compiled_sensitivities(
+        self, state: Array, at: Conditions, interval: float, drives: Sequence[int]
+    ) -> Exact | None:
+        by = (*range(self._size), *(self._size + each for each in drives))
+        stepped = self.dynamics._compiled_step(state, at, np.array([interval], dtype=float), by)
+        return stepped and Exact(stepped.jacobian, stepped.left)
+
+    def _declared_sensitivities(
+        self, state: Array, at: Conditions, interval: float, drives: Sequence[int]
+    ) -> Exact | None:
+        if (given := self.dynamics.step_sensitivities(state, at, interval)) is None:
+            return None
+        size = self._size
+        shape = (size, size + len(at.input_names) + len(at.parameters), state.shape[1])
+        given = as_stack(given, shape, owner=self.dynamics, method="step_sensitivities")
+        return Exact(given[:, [*range(size), *(size + each for each in drives)]], None)
+
+    def _chained(
+        self, state: Array, step: Step, sensitivities: Sensitivities, rows: Mapping[str, int]
+    ) -> Exact | None:
+        longest = self._actuator_step if self._lagging else np.inf
+        if sensitivities == self._declared_sensitivities:
+            longest = min(self._actuator_step, self.dynamics.max_step)
+        count, commands = step_count(step.interval, longest), self._drives.command_rows
+        lagging = [(each, step.command[commands[each.variable.name]]) for each in self._lagging]
         total, interval = None, step.interval / count
         for index in range(count):
             piece = replace(step, time=step.time + index * interval, interval=interval)
-            at = self.conditions(state, piece)
-            slopes = chained_jacobian(
-                self.dynamics, state, at, interval=interval, lagging=lagging, rows=self._appended
+            found = chained_jacobian(
+                sensitivities,
+                state,
+                self.conditions(state, piece),
+                size=self._size,
+                interval=interval,
+                lagging=lagging,
+                rows=rows,
             )
-            if slopes is None:
+            if found is None:
                 return None
-            total = slopes if total is None else multiply(slopes, total)
+            if total is not None:
+                product = multiply(found.matrices, total.matrices)
+                found = Exact(product, either(found.failed, total.failed))
+            total = found
             if index + 1 < count:
                 state = self.transition(state, piece)
         return total

@@ -12,10 +12,11 @@ from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.variable import column, names_of
 from simcore.errors import InputError
+from simcore.modelling.exact_jacobians import Exact, either, of_step
 from simcore.modelling.model import Model
 from simcore.modelling.plant_model import PlantModel
 from simcore.numerics.differences import jacobian, tile
-from simcore.numerics.matrices import multiply_transposed, spread
+from simcore.numerics.matrices import multiply, multiply_transposed, spread
 from simcore.options.checking import at_key
 from simcore.sensing.data_sheet import DataSheet
 from simcore.sensing.error_states import ErrorStates
@@ -159,6 +160,24 @@ class ToldModel(Model):
         scaled = copy.copy(self)
         scaled._noise_scale *= factor
         return scaled
+
+    def _integrated_jacobian(self, state: Array, step: Step) -> Exact | None:
+        size, corrected = self._size, self._corrected(state, step)
+        own = self._ignorant._integrated_jacobian(state[:size], corrected, by_known=True)
+        known = own and of_step(self, "_known_signals", state, step, plain=True)
+        if own is None or known is None:
+            return None
+        slopes = self._padded(own.matrices[:size, :size])
+        added = np.arange(size, len(state))
+        slopes[added, added] = 1.0
+        slopes[:size] += multiply(own.matrices[:size, size:], known.matrices)
+        if self._known.rates_before:
+            slopes[self._known.rates_before] = self._known.rates(known.matrices)
+        faded = self._equations.faded_slopes(slopes, step.interval)
+        return Exact(faded, either(own.failed, known.failed))
+
+    def _known_signals(self, state: Array, step: Step) -> Array:
+        return self._known.corrected(state, step)
 
     def _told_errors(
         self, name: str, sheet: DataSheet, *, states: ErrorStates, given: Mapping[str, str]

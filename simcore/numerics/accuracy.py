@@ -16,8 +16,8 @@ from simcore.numerics.matrices import apply, dense
 from simcore.numerics.trial_steps import Stage
 
 TOLERANCE = 1e-6
-_LAST_DIGITS = 8.0 * ROUNDING
-_TINY = 1e-300
+LAST_DIGITS = 8.0 * ROUNDING
+TINY = 1e-300
 _BISECTIONS = 8
 
 
@@ -29,7 +29,7 @@ class Accuracy(NamedTuple):
 
     def floor(self, state: Array) -> Array:
         """Return the error that is allowed however little a state moves."""
-        return _LAST_DIGITS * np.abs(state) + (self.negligible + _TINY)
+        return LAST_DIGITS * np.abs(state) + (self.negligible + TINY)
 
     def excess(self, state: Array, *, error: Array, movement: Array) -> Array:
         """Return each column's largest error over what is allowed. It is infinite for a NaN."""
@@ -98,7 +98,7 @@ def _excess(
     excess = np.zeros(state.shape[1])
     for i in range(len(state)):
         for r in range(len(excess)):
-            floor = _LAST_DIGITS * abs(state[i, r]) + negligible[i, 0] + _TINY
+            floor = LAST_DIGITS * abs(state[i, r]) + negligible[i, 0] + TINY
             ratio = error[i, r] / (tolerance * movement[i, r] + floor)
             excess[r] = max(excess[r], ratio) if ratio < np.inf else np.inf
     return excess

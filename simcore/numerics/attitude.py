@@ -10,7 +10,7 @@ from collections.abc import Collection
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.numerics.compiled import kernel
+from simcore.numerics.compiled import kernel, traced_as
 from simcore.numerics.differences import tile
 from simcore.numerics.matrices import dense, spread
 from simcore.numerics.rotations import (
@@ -20,6 +20,7 @@ from simcore.numerics.rotations import (
     euler_from_quaternion,
     quaternion_from_turn,
     quaternion_product,
+    scale_vector,
     store_at,
     turn_between,
     vector_at,
@@ -101,6 +102,28 @@ def dense_pair(first: Array, second: Array) -> tuple[Array, Array]:
     return dense(first), dense(second)
 
 
+def _smooth_add(state: Array, change: Array, first: int) -> Array:
+    """Do what `_add` does without its shortcut, which has the wrong slope for a turn of zero."""
+    moved = state + change
+    turn = quaternion_from_turn(vector_at(change, first, 0))
+    angles = euler_from_quaternion(quaternion_product(attitude_at(state, first, 0), turn))
+    store_at(moved, first, 0, scale_vector(angles, _nan_if_vertical(state[first + 1, 0])))
+    return moved
+
+
+def _smooth_subtract(state: Array, origin: Array, first: int) -> Array:
+    change = state - origin
+    turn = turn_between(attitude_at(origin, first, 0), attitude_at(state, first, 0))
+    store_at(change, first, 0, scale_vector(turn, _nan_if_vertical(origin[first + 1, 0])))
+    return change
+
+
+def _nan_if_vertical(pitch: float) -> float:
+    """Return 1, or NaN where the slopes of roll and heading are too large to keep their digits."""
+    return float(np.where(abs(math.cos(pitch)) < _LEAST_COSINE, math.nan, 1.0))
+
+
+@traced_as(_smooth_add)
 @kernel
 def _add(state: Array, change: Array, first: int) -> Array:
     moved = state + change
@@ -115,6 +138,7 @@ def _add(state: Array, change: Array, first: int) -> Array:
     return moved
 
 
+@traced_as(_smooth_subtract)
 @kernel
 def _subtract(state: Array, origin: Array, first: int) -> Array:
     change = state - origin

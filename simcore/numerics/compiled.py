@@ -28,6 +28,20 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def traced_as(substitute: Callable[..., Any] | None) -> Callable[[Function], Function]:
+    """Have `substitute` run in place of a function or a kernel whenever that is traced.
+
+    It computes the same without what only serves speed, such as a cache or a shortcut at zero.
+    None ends the trace, and draws no note.
+    """
+
+    def marked(function: Function) -> Function:
+        vars(getattr(function, "py_func", function))["when_traced"] = substitute
+        return function
+
+    return marked
+
+
 class _Announcer(event.Listener):  # type: ignore[misc]
     def __init__(self, announce: Callable[[], None]) -> None:
         self._waiting = [announce]

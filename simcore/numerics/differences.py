@@ -61,6 +61,11 @@ def largest_among_copies(values: Array) -> Array:
     return tile(values.reshape(copies, -1).max(axis=0), len(values))
 
 
+def are_copies() -> bool:
+    """Return whether the columns are the perturbed copies on which `jacobian` calls a function."""
+    return _copies.get() > 1
+
+
 def anywhere(flags: Mask) -> Mask:
     """Return the columns with a flag in any row, of their own or of a column tied to them."""
     return largest_among_copies(np.asarray(flags.any(axis=0), dtype=float)) > 0.0

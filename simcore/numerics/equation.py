@@ -18,7 +18,7 @@ The columns are None for the whole batch. The time is None if the points stand a
 times; a slope that needs it then raises `TimeNeeded`.
 """
 
-_MARGIN = 1e-11
+MARGIN = 1e-11
 
 
 class TimeNeeded(BaseException):
@@ -37,7 +37,7 @@ class Equation:
 
     def time(self, position: float) -> float:
         """Return a time just inside the span, so that a switch at either end lies outside it."""
-        margin = min(_MARGIN + 4.0 * ROUNDING * abs(self.start / self.length), 0.5)
+        margin = min(MARGIN + 4.0 * ROUNDING * abs(self.start / self.length), 0.5)
         return self.start + self.length * min(max(position, margin), 1.0 - margin)
 
     def stage(self, columns: Indices | None, position: float | None, share: float) -> Stage:

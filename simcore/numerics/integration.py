@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.numerics.compiled import kernel
+from simcore.numerics.compiled import kernel, traced_as
 from simcore.numerics.exponentials import phi_functions
 from simcore.numerics.matrices import apply, dense, spread
 
@@ -16,6 +16,13 @@ _SERIES_TERMS = 14
 _MOST_PIECES = 16
 
 
+def _one_step(interval: float, longest: float) -> int:
+    if abs(interval) / longest - 1e-6 > 1.0:
+        raise ValueError("only a single step is traced")
+    return 1
+
+
+@traced_as(_one_step)
 def step_count(interval: float, longest: float) -> int:
     """Return how many equal steps of at most `longest` cover `interval`, and at least 1."""
     return max(1, math.ceil(abs(interval) / longest - 1e-6))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.numerics.compiled import kernel
+from simcore.numerics.compiled import kernel, traced_as
 
 
 @kernel
@@ -80,6 +80,7 @@ def weighted_spread(offsets: Array, covariances: Array, weights: Array) -> Array
     return total
 
 
+@traced_as(lambda stack: np.ones(stack.shape[:2]))
 @kernel
 def _used_entries(stack: Array) -> Array:
     used = np.empty((stack.shape[0], stack.shape[1]))

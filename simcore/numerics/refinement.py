@@ -21,19 +21,19 @@ from simcore.numerics.trial_steps import (
     local_slopes,
 )
 
-_TICKS = 2**44
+TICKS = 2**44
 """The shortest steps in one span."""
-_BELIEVABLE = 0.2
+BELIEVABLE = 0.2
 """The error, as a share of its change, below which even a failed step shows a state's movement."""
-_LAST_RESORT = _TICKS // 2**18
+LAST_RESORT = TICKS // 2**18
 """The step below which such a guess is used. A state that starts from rest has nothing better."""
-_SPAN_SHARE = 1 / 16
+SPAN_SHARE = 1 / 16
 """A step that moves less than this share of the span's movement is allowed as much error."""
 _STALE = 12
 """The attempts after which the fastest mode is measured again."""
 _BUDGET, _ATTEMPTS_PER_DIGIT, _LAST_ATTEMPT = 2500, 50, 3500
 """Beyond the budget of attempts the tolerance is eased, with a warning, and then the run lost."""
-_CHATTER_STEPS, _CHATTER_TICKS = 4, _TICKS // 32
+_CHATTER_STEPS, _CHATTER_TICKS = 4, TICKS // 32
 """So many rough steps so close together may be chatter."""
 _CRAWL = 2.0**-10
 """A step so short that even an error within rounding counts as rough."""
@@ -59,8 +59,8 @@ class Refinement:
         """Return the state at the span's end, given the `first` trial of the whole span."""
         self._guess_scale(np.arange(len(failed)), first)
         self._state = np.where(failed, self._state, first.end)
-        self._position[~failed] = _TICKS
-        self._ticks[:] = np.where(far_off, _TICKS, _TICKS // 2)
+        self._position[~failed] = TICKS
+        self._ticks[:] = np.where(far_off, TICKS, TICKS // 2)
         self._fastest[far_off] = np.inf
         while (columns := self._next()).size:
             try:
@@ -86,7 +86,7 @@ class Refinement:
 
     def _next(self) -> Indices:
         """Return columns that can share calls. Suspects of chatter wait to slide together."""
-        unfinished = self._position < _TICKS
+        unfinished = self._position < TICKS
         stepping = np.flatnonzero(unfinished & ~self._suspected)
         columns = stepping if stepping.size else np.flatnonzero(unfinished)
         if self._timed and len(columns) > 1:
@@ -99,14 +99,14 @@ class Refinement:
         if self._suspected[columns[0]]:
             self._slide(columns)
             return
-        stiff = self._fastest[columns] * self._ticks[columns] > _TICKS
+        stiff = self._fastest[columns] * self._ticks[columns] > TICKS
         for exponential in np.unique(stiff).tolist():
             self._attempt(columns[stiff == exponential], exponential)
 
     def _attempt(self, columns: Indices, exponential: bool) -> None:
         """Try one step. The slope is not called again once the columns have moved."""
-        shares = self._ticks[columns] / _TICKS
-        start = float(self._position[columns[0]] / _TICKS) if self._timed else None
+        shares = self._ticks[columns] / TICKS
+        start = float(self._position[columns[0]] / TICKS) if self._timed else None
         stage = self._span.stage(columns, start, float(shares[0]))
         state, rate = self._state.take(columns, axis=1), self._rate.take(columns, axis=1)
         step = shares * self._span.length
@@ -135,8 +135,8 @@ class Refinement:
     ) -> tuple[Array, Array]:
         """Return the error over what is allowed, and what is allowed apart from the movement."""
         accuracy, state = self._accuracy, self._state.take(columns, axis=1)
-        likely = self._likely_scale[:, columns] * (self._ticks[columns] < _LAST_RESORT)
-        scale = _SPAN_SHARE * np.maximum(self._scale[:, columns], likely)
+        likely = self._likely_scale[:, columns] * (self._ticks[columns] < LAST_RESORT)
+        scale = SPAN_SHARE * np.maximum(self._scale[:, columns], likely)
         movement, floor = np.maximum(scale, trial.movement), accuracy.floor(state)
         excess = accuracy.excess(state, error=trial.error, movement=movement)
         if (doubtful := (excess > 1.0) & (excess < np.inf)).any():
@@ -152,7 +152,7 @@ class Refinement:
     def _measure(self, columns: Indices, stage: Stage) -> Array:
         """Return the Jacobian, and note its fastest mode, per span."""
         state = self._state.take(columns, axis=1)
-        step = self._span.length * self._ticks[columns] / _TICKS
+        step = self._span.length * self._ticks[columns] / TICKS
         reach = np.maximum(self._scale[:, columns], np.abs(step * self._rate[:, columns]))
         slopes = local_slopes(stage, state, reach)
         self._fastest[columns] = largest_among_copies(fastest_mode(slopes) * abs(self._span.length))
@@ -162,7 +162,7 @@ class Refinement:
     def _guess_scale(self, columns: Indices, trial: Trial) -> None:
         state, scale = self._state[:, columns], self._likely_scale[:, columns]
         change = np.abs(trial.end - state)
-        credible = _BELIEVABLE * np.maximum(change, scale) + self._accuracy.floor(state)
+        credible = BELIEVABLE * np.maximum(change, scale) + self._accuracy.floor(state)
         wild = anywhere(~(trial.error <= credible) | np.isinf(change))
         self._likely_scale[:, columns] = np.where(wild, scale, np.maximum(scale, change))
 
@@ -178,11 +178,11 @@ class Refinement:
         doublings = np.floor(-0.2 * np.log2(excess) - 0.15)
         doublings = np.where(taken, np.clip(doublings, 0, 3), np.maximum(doublings, -4))
         wanted = np.maximum(ticks * 2.0**doublings, 1.0).astype(np.int64)
-        aligned = position | _TICKS
+        aligned = position | TICKS
         self._ticks[columns] = np.minimum(wanted, aligned & -aligned)
         lost = (taken & np.isinf(excess)) | (self._attempts[columns] > _LAST_ATTEMPT)
         self._state[:, columns[lost]] = np.nan
-        self._position[columns] = np.where(lost, _TICKS, position)
+        self._position[columns] = np.where(lost, TICKS, position)
 
     def _note_roughness(self, columns: Indices, steepest: Array) -> None:
         """Count the rough steps, and set aside the columns that may chatter."""
@@ -197,16 +197,16 @@ class Refinement:
 
     def _slide(self, suspects: Indices) -> None:
         """Finish the span of the `suspects` that chatter, and let the others step on."""
-        start = float(self._position[suspects[0]] / _TICKS) if self._timed else None
+        start = float(self._position[suspects[0]] / TICKS) if self._timed else None
         self._measure(suspects, self._span.stage(suspects, start, 0.0))
         end, slid, self._creeps[suspects] = slide(
             self._span,
             suspects,
             state=self._state.take(suspects, axis=1),
-            position=self._position[suspects] / _TICKS,
+            position=self._position[suspects] / TICKS,
             steepest=self._steepest[:, suspects],
             fastest=self._fastest[suspects],
             timed=self._timed,
         )
-        self._state[:, suspects[slid]], self._position[suspects[slid]] = end[:, slid], _TICKS
+        self._state[:, suspects[slid]], self._position[suspects[slid]] = end[:, slid], TICKS
         self._suspected[suspects] = False

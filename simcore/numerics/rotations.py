@@ -13,6 +13,8 @@ Quaternion = tuple[float, float, float, float]
 """An attitude of one run, scalar first. It turns body axes into north, east and down."""
 
 _ROUNDING = 1e-14
+_TINY_SQUARE = 1e-16
+"""Below this squared angle, a series' first term is exact to rounding, and has a slope at zero."""
 
 
 @kernel
@@ -128,8 +130,12 @@ def quaternion_inverse(q: Quaternion) -> Quaternion:
 @kernel
 def quaternion_from_turn(turn: Vector) -> Quaternion:
     """Return the rotation about the vector `turn` by its length in radians."""
-    angle = math.sqrt(turn[0] * turn[0] + turn[1] * turn[1] + turn[2] * turn[2])
-    x, y, z = scale_vector(turn, math.sin(angle / 2) / angle if angle else 0.5)
+    square = turn[0] * turn[0] + turn[1] * turn[1] + turn[2] * turn[2]
+    if square < _TINY_SQUARE:
+        x, y, z = scale_vector(turn, 0.5)
+        return 1.0 - square / 8, x, y, z
+    angle = math.sqrt(square)
+    x, y, z = scale_vector(turn, math.sin(angle / 2) / angle)
     return math.cos(angle / 2), x, y, z
 
 
@@ -137,5 +143,8 @@ def quaternion_from_turn(turn: Vector) -> Quaternion:
 def turn_between(start: Quaternion, end: Quaternion) -> Vector:
     """Return the shortest rotation vector from `start` to `end`, in the body's axes."""
     cosine, x, y, z = quaternion_product(quaternion_inverse(start), end)
-    sine = math.sqrt(x * x + y * y + z * z)
-    return scale_vector((x, y, z), 2.0 * math.atan(sine / cosine) / sine if sine else 0.0)
+    square = x * x + y * y + z * z
+    if square < _TINY_SQUARE:
+        return scale_vector((x, y, z), 2.0 / cosine)
+    sine = math.sqrt(square)
+    return scale_vector((x, y, z), 2.0 * math.atan(sine / cosine) / sine)

@@ -8,6 +8,7 @@ import numpy as np
 
 from simcore.arrays import Array
 from simcore.numerics.accuracy import TOLERANCE, Accuracy
+from simcore.numerics.compiled import traced_as
 from simcore.numerics.differences import largest_among_copies
 from simcore.numerics.equation import Equation, Slope
 from simcore.numerics.integration import step_count
@@ -20,6 +21,7 @@ _FAR_OFF = 1e3
 """The excess of a first error above which the exponential method is tried."""
 
 
+@traced_as(None)
 def integrate(
     slope: Slope,
     state: Array,

@@ -17,8 +17,8 @@ from simcore.numerics.matrices import apply
 
 Stage = Callable[[Array, float], Array]
 
-_NODES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
-_WEIGHTS = np.array(
+NODES = (0.0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1.0, 1.0)
+WEIGHTS = np.array(
     [
         [0, 0, 0, 0, 0, 0],
         [1 / 5, 0, 0, 0, 0, 0],
@@ -29,9 +29,7 @@ _WEIGHTS = np.array(
         [35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84],
     ]
 )
-_ERROR_WEIGHTS = np.array(
-    [71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -0.025]
-)
+ERROR_WEIGHTS = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -0.025])
 _TIME_STEP = 1e-4
 _THIRD_ORDER_CREDIT = 0.03
 """The exponential step's error estimate is of third order, and far above its true error."""
@@ -48,11 +46,11 @@ class Trial(NamedTuple):
 
 def explicit_step(stage: Stage, state: Array, *, rate: Array, step: Array) -> Trial:
     """Take a step of the Dormand-Prince 5(4) pair."""
-    rates, point = np.empty((len(_NODES), *state.shape)), state
+    rates, point = np.empty((len(NODES), *state.shape)), state
     rates[0] = rate
-    for index in range(1, len(_NODES)):
+    for index in range(1, len(NODES)):
         point = _stage_point(state, rates, step, index)
-        rates[index] = stage(point, _NODES[index])
+        rates[index] = stage(point, NODES[index])
     error, movement = _error_and_movement(rates, step)
     return Trial(point, rates[-1], error=error, movement=movement)
 
@@ -106,7 +104,7 @@ def _course_in_time(stage: Stage, state: Array, rate: Array) -> tuple[Array, Arr
     square, cube = 8.0 * middle - end, 2.0 * end - 8.0 * middle
     early, late = (
         stage(state, share) - rate - share * (trend + share * (square + share * cube))
-        for share in _NODES[2:4]
+        for share in NODES[2:4]
     )
     return trend, np.where(np.abs(early) > np.abs(late), early, late)
 
@@ -116,7 +114,7 @@ def _stage_point(state: Array, rates: Array, step: Array, index: int) -> Array:
     point = np.zeros(state.shape)
     for i in range(len(state)):
         for stage in range(index):
-            weight = _WEIGHTS[index, stage]
+            weight = WEIGHTS[index, stage]
             for r in range(len(step)):
                 point[i, r] += weight * rates[stage, i, r]
         for r in range(len(step)):
@@ -129,7 +127,7 @@ def _error_and_movement(rates: Array, step: Array) -> tuple[Array, Array]:
     error, movement = np.zeros(rates.shape[1:]), np.zeros(rates.shape[1:])
     for i in range(rates.shape[1]):
         for stage in range(len(rates)):
-            weight = _ERROR_WEIGHTS[stage]
+            weight = ERROR_WEIGHTS[stage]
             for r in range(len(step)):
                 error[i, r] += weight * rates[stage, i, r]
                 movement[i, r] = max(movement[i, r], abs(rates[stage, i, r]))

@@ -3,6 +3,7 @@
 from functools import partial
 
 from simcore.arrays import Array, Signals
+from simcore.contracts.compiled_methods import measured
 from simcore.contracts.sensor import Sensor
 from simcore.contracts.signals import stack_signals
 from simcore.contracts.variable import Variable, names_of
@@ -69,7 +70,7 @@ class TrueErrors:
         if self._surroundings is not None and isinstance(sensor, ExposedSensor):
             ideal = sensor.measure_in(truth, self._surroundings.take())
         else:
-            ideal = sensor.measure(truth)
+            ideal = measured(sensor, truth)
         values = check_shape(ideal, self.bias.values.shape, sensor, "measure")
         if axes is not None and self._turn is not None:
             values = axes.turned(values, self._turn)

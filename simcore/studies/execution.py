@@ -28,6 +28,8 @@ class Execution:
             Otherwise each run has its own instance, in which `print` and breakpoints work.
         envelopes: Whether to gather `Result.envelopes`. With `out` they are gathered anyway,
             except by `sweep`, `stress`, `tune` and `sensitivity`.
+        compiling: Whether the equations of plants and sensors are compiled where they can be.
+            Flights with and without it agree within the plant's `tolerance`.
     """
 
     workers: int | None = None
@@ -39,6 +41,7 @@ class Execution:
     progress: Progress | None = None
     batching: bool = True
     envelopes: bool = False
+    compiling: bool = True
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.workers < 1:

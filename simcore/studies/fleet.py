@@ -139,6 +139,7 @@ class Fleet:
                 setup.plugins,
                 keep,
                 batching=execution.batching,
+                compiling=execution.compiling,
                 envelopes=envelopes,
             )
             if execution.workers is None and batch.cpu_seconds * len(parts) > WORTH_PROCESSES:
@@ -152,6 +153,7 @@ class Fleet:
             study=self._study,
             timeout=execution.timeout or DEFAULT_TIMEOUT,
             batching=execution.batching,
+            compiling=execution.compiling,
             envelopes=envelopes,
         )
         if execution.cluster:

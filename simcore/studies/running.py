@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 
 from simcore.errors import InputError
 from simcore.flights.batch import Batch
@@ -76,6 +77,7 @@ def run(
         raise InputError("index: one run has no interval, so expected no width")
     if debug:
         debugging.build(setup)
+        execution = replace(execution or Execution(), compiling=False)  # for a debugger's sake
     with launch(execution) as fleet:
         if index is not None:
             result = fleet.with_worst(setup, fleet.fly(setup, setup.only(index), [index]))

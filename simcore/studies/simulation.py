@@ -151,6 +151,7 @@ class Simulation:
                     self._setup.scenario,
                     plugins=self._setup.plugins,
                     batching=self._execution.batching,
+                    compiling=self._execution.compiling,
                 )
             with launch(self._execution) as fleet:
                 self._result = fleet.finish(fleet.result(self._setup, batch))
@@ -176,6 +177,7 @@ class Simulation:
                 plugins=setup.plugins,
                 keep=self._keep,
                 ledger=self._ledger,
+                compiling=self._execution.compiling,
                 envelopes=self._execution.envelopes or self._execution.out is not None,
             )
             for each in self._overrides:

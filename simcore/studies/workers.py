@@ -51,6 +51,7 @@ class Job:
     timeout: float
     batching: bool
     envelopes: bool
+    compiling: bool = True
 
 
 def pack(setup: Setup) -> bytes:
@@ -239,6 +240,7 @@ def serve() -> None:
                     job.keep,
                     _Watchdog(job.timeout, channel).beat,
                     batching=job.batching,
+                    compiling=job.compiling,
                     envelopes=job.envelopes,
                 )
         except InputError as error:

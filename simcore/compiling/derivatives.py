@@ -1,0 +1,157 @@
+"""The exact Jacobian of a tape, by forward differentiation that carries only nonzero entries."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from simcore.compiling.graph import Graph, Scalar, Symbol, Tape, Value, operate, select
+
+_divide = partial(operate, "div")
+_sqrt = partial(operate, "sqrt")
+
+
+def _bell(x: Scalar) -> Scalar:
+    return 2.0 / math.sqrt(math.pi) * operate("exp", -x * x)
+
+
+_PARTIALS: dict[str, Callable[..., tuple[Scalar, ...]]] = {
+    "add": lambda y, a, b: (1.0, 1.0),
+    "sub": lambda y, a, b: (1.0, -1.0),
+    "mul": lambda y, a, b: (b, a),
+    "div": lambda y, a, b: (_divide(1.0, b), -y * _divide(1.0, b)),
+    "neg": lambda y, x: (-1.0,),
+    "cast": lambda y, x: (1.0,),
+    "min": lambda y, a, b: (select(a < b, 1.0, 0.0), select(a < b, 0.0, 1.0)),
+    "max": lambda y, a, b: (select(a < b, 0.0, 1.0), select(a < b, 1.0, 0.0)),
+    "fabs": lambda y, x: (operate("copysign", 1.0, x),),
+    "copysign": lambda y, a, b: (operate("copysign", 1.0, a) * operate("copysign", 1.0, b), 0.0),
+    "fmod": lambda y, a, b: (1.0, _divide(y - a, b)),
+    "sqrt": lambda y, x: (0.5 / y,),
+    "cbrt": lambda y, x: (y / (3.0 * x),),
+    "pow": lambda y, a, b: (b * operate("pow", a, b - 1.0), y * operate("log", a)),
+    "exp": lambda y, x: (y,),
+    "expm1": lambda y, x: (y + 1.0,),
+    "log": lambda y, x: (1.0 / x,),
+    "log1p": lambda y, x: (1.0 / (1.0 + x),),
+    "sin": lambda y, x: (operate("cos", x),),
+    "cos": lambda y, x: (-operate("sin", x),),
+    "tan": lambda y, x: (1.0 + y * y,),
+    "asin": lambda y, x: (1.0 / _sqrt(1.0 - x * x),),
+    "acos": lambda y, x: (-1.0 / _sqrt(1.0 - x * x),),
+    "atan": lambda y, x: (1.0 / (1.0 + x * x),),
+    "atan2": lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
+    "sinh": lambda y, x: (operate("cosh", x),),
+    "cosh": lambda y, x: (operate("sinh", x),),
+    "tanh": lambda y, x: (1.0 - y * y,),
+    "asinh": lambda y, x: (1.0 / _sqrt(x * x + 1.0),),
+    "acosh": lambda y, x: (1.0 / _sqrt(x * x - 1.0),),
+    "atanh": lambda y, x: (1.0 / (1.0 - x * x),),
+    "erf": lambda y, x: (_bell(x),),
+    "erfc": lambda y, x: (-_bell(x),),
+}
+"""The derivatives of a result y by each operand. All other operations are piecewise constant."""
+
+
+class Differentiated(NamedTuple):
+    """A tape whose outputs are the entries of a Jacobian at `rows` and `columns`, then a mark.
+
+    All other entries are zero everywhere. The mark tells the smooth pieces of the function apart:
+    it changes where the function may jump. It is NaN exactly on such a switch or on a kink, since
+    the branch that is taken there says nothing of the slope around it.
+    """
+
+    tape: Tape
+    rows: tuple[int, ...]
+    columns: tuple[int, ...]
+
+
+class _Dual(NamedTuple):
+    """A value, and its derivatives that are not zero, by the column of the Jacobian."""
+
+    value: Scalar
+    slopes: dict[int, Scalar]
+
+
+def differentiate(
+    tape: Tape, by: tuple[int, ...], add: Tape | None = None, subtract: Tape | None = None
+) -> Differentiated:
+    """Return the Jacobian of a tape's outputs by the inputs at the positions `by`.
+
+    With `add(inputs, change)` it is taken by that change, at zero. With `subtract(outputs, origin)`
+    it is the Jacobian of that difference, at the origin.
+    """
+    graph, chain = Graph(tape.inputs), _ChainRule()
+    inputs = [_Dual(each, {}) for each in graph.inputs]
+    seeds = [_Dual(0.0, {column: 1.0}) for column in range(len(by))]
+    if add is not None:
+        seeds = chain.through(add, [*(inputs[place] for place in by), *seeds])
+    for place, seed in zip(by, seeds, strict=True):
+        inputs[place] = _Dual(graph.inputs[place], seed.slopes)
+    outputs = chain.through(tape, inputs)
+    if subtract is not None:
+        outputs = chain.through(subtract, [*outputs, *(_Dual(each.value, {}) for each in outputs)])
+    entries = [
+        (row, column, slope)
+        for row, output in enumerate(outputs)
+        for column, slope in sorted(output.slopes.items())
+    ]
+    return Differentiated(
+        graph.tape([*(slope for _, _, slope in entries), chain.mark()]),
+        rows=tuple(row for row, _, _ in entries),
+        columns=tuple(column for _, column, _ in entries),
+    )
+
+
+class _ChainRule:
+    """Carries derivatives through tapes, and gathers the switches and kinks that they pass."""
+
+    def __init__(self) -> None:
+        self._switches: list[Scalar] = []
+        self._ties: list[Scalar] = []
+
+    def through(self, tape: Tape, inputs: list[_Dual]) -> list[_Dual]:
+        with np.errstate(all="ignore"):
+            return [_as_dual(each) for each in tape.replay(inputs, self._step)]
+
+    def mark(self) -> Scalar:
+        # Logarithms of distinct numbers are weights with which two changes hardly ever cancel.
+        total = sum(math.log(place + math.pi) * each for place, each in enumerate(self._switches))
+        return select(sum(self._ties) > 0, math.nan, total)
+
+    def _step(self, name: str, *duals: Value) -> _Dual:
+        operands, given = zip(*map(_as_dual, duals), strict=True)
+        result = operate(name, *operands)
+        if not any(given):
+            return _Dual(result, {})
+        slopes: dict[int, Scalar] = {}
+        if name == "select":
+            for column in sorted({*given[1], *given[2]}):
+                slopes[column] = select(operands[0], *(each.get(column, 0.0) for each in given[1:]))
+        elif name in _PARTIALS:
+            numbers = (x if type(x) is Symbol else np.float64(x) for x in (result, *operands))
+            for factor, each in zip(_PARTIALS[name](*numbers), given, strict=True):
+                for column, slope in each.items():
+                    slopes[column] = slopes.get(column, 0.0) + factor * slope
+        self._note_roughness(name, result, *operands)
+        return _Dual(result, {k: v for k, v in slopes.items() if type(v) is Symbol or v})
+
+    def _note_roughness(
+        self, name: str, result: Scalar, a: Scalar, b: Scalar = 0.0, *_: Value
+    ) -> None:
+        if name in ("lt", "le", "eq", "floor", "rint", "search"):
+            self._switches.append(result)
+        elif name == "fmod":
+            self._switches.append(operate("rint", _divide(a - result, b)))
+        elif name == "copysign":
+            self._switches.append(b < 0.0)
+            self._ties.append(b == 0.0)
+        is_nan_test = a is b and type(a) is Symbol
+        if name in ("lt", "le", "eq", "min", "max", "fabs", "sqrt") and not is_nan_test:
+            self._ties.append(a == b)
+
+
+def _as_dual(value: Value) -> _Dual:
+    return value if type(value) is _Dual else _Dual(value, {})

@@ -1,0 +1,519 @@
+"""Stand-ins for all that a traced method can reach: its object, globals, closures and helpers.
+
+A function's stand-in is the same code with other globals. So the originals are never changed,
+whatever is read from them is noted in a `Guard`, and whatever would be written is refused.
+"""
+
+import builtins
+import dis
+import enum
+import functools
+import operator
+import sys
+import types
+from collections.abc import Callable, Mapping
+from functools import partial
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from typing import NoReturn
+
+import numpy as np
+
+from simcore.compiling import library
+from simcore.compiling.arrays import (
+    KEEPS_STATE,
+    SymbolicArray,
+    elementwise,
+    has_symbols,
+    objects,
+    symbolic,
+)
+from simcore.compiling.branches import Branches
+from simcore.compiling.graph import NUMBERS, Symbol, Value, select
+from simcore.compiling.guard import Guard
+from simcore.compiling.interpolants import INTERPOLANTS
+from simcore.compiling.obstacles import TRACED_MARK, refuse
+
+_IMMUTABLE = (
+    *NUMBERS,
+    complex,
+    str,
+    bytes,
+    type(None),
+    type(...),
+    slice,
+    range,
+    np.dtype,
+    enum.Enum,
+)
+_LIBRARIES = frozenset({"numpy", "scipy", "numba", *sys.stdlib_module_names})
+_NUMERICAL = ("numpy", "scipy.linalg", "scipy.special", "scipy.interpolate", "math", "_bisect")
+"""The modules whose functions depend on their arguments alone, except for `numpy.random`."""
+_TRANSPARENT = frozenset(
+    {"builtins", "itertools", "functools", "_functools", "_operator", "operator", "collections"}
+    | {"collections.abc", "types", "typing", "contextlib", "numbers"}
+)
+"""The modules whose functions only pass on what they are given, and so can take stand-ins."""
+_IMPURE = (print, input, open, exec, eval, globals, vars, id, hash)
+_CACHED = type(functools.cache(len))
+_MISSING = object()
+
+
+class StandIns:
+    """The stand-ins of one trace."""
+
+    def __init__(self, branches: Branches, *, kernels: bool) -> None:
+        self.guard, self._branches, self._kernels = Guard(), branches, kernels
+        self._made: dict[int, tuple[Value, Value]] = {}
+        self._copies: list[tuple[Value, Value]] = []
+        self._replaced: dict[int, Value] = {
+            id(super): self._super,
+            id(isinstance): _is_instance,
+            id(builtins.__import__): lambda *arguments: self.of(__import__(*arguments)),
+        }
+
+    def of(self, real: Value) -> Value:
+        """Return what traced code gets for a value that was there before the call."""
+        if isinstance(real, _IMMUTABLE):
+            return real
+        if id(real) not in self._made:
+            self._made[id(real)] = real, self._make(real)
+        return self._made[id(real)][1]
+
+    def read(self, fetch: Callable[[Value, Value], Value], holder: Value, key: Value) -> Value:
+        """Return the stand-in of `fetch(holder, key)`, and guard against its change."""
+        return self.of(self.guard.watch(fetch, holder, key))
+
+    def require_unchanged(self) -> None:
+        """Refuse the trace if it has written into a list, a set or a dictionary from outside."""
+        for copy, members in self._copies:
+            now = _members(copy)
+            if len(now) != len(members) or any(map(operator.is_not, now, members)):
+                refuse(f"it changes a {type(copy).__name__} that outlasts the call")
+
+    def _make(self, real: Value) -> Value:
+        kind = type(real)
+        if id(real) in self._replaced:
+            return self._replaced[id(real)]
+        if isinstance(real, np.ndarray):
+            self.guard.watch_array(real)
+            array = symbolic(real.copy())
+            array.flags.writeable = False
+            return array
+        if isinstance(real, tuple) and not _has_methods(kind):
+            return tuple.__new__(kind, map(self.of, real))
+        if kind in (list, set, frozenset, dict, types.MappingProxyType):
+            self.guard.watch_members(real)
+            is_mapping = isinstance(real, Mapping)
+            copy = (
+                {k: self.of(v) for k, v in real.items()} if is_mapping else kind(map(self.of, real))
+            )
+            self._copies.append((copy, _members(copy)))
+            return copy
+        if kind is FunctionType and hasattr(real, "when_traced"):
+            return self.of(real.when_traced) or _untraced
+        if kind is FunctionType and not _is_librarys(real.__globals__.get("__name__")):
+            return partial(self._joining, self._function(real))
+        if kind is MethodType and not _is_librarys(real.__func__.__module__):
+            return partial(self.of(real.__func__), self.of(real.__self__))
+        if kind is partial:
+            return partial(self.of(real.func), *self.of(real.args), **self.of(real.keywords))
+        if kind is _CACHED:
+            return partial(self._cached, real)
+        if kind is np.vectorize and real.signature is None and not real.excluded:
+            return partial(elementwise, self.of(real.pyfunc))
+        if kind.__module__.startswith("numba") and hasattr(real, "py_func"):
+            return self.of(real.py_func) if self._kernels else _untraced
+        if isinstance(real, type) and issubclass(real, BaseException | enum.Enum | np.errstate):
+            return real
+        if real is np.s_ or real is NotImplemented:
+            return real
+        if kind is types.BuiltinFunctionType and _home(real) == "builtins":
+            return real if real not in (*_IMPURE, min, max) else _stand_in(real, self)
+        return _stand_in(real, self)
+
+    def _function(self, real: FunctionType) -> Callable[..., Value]:
+        if _writes_outside(real.__code__, real.__code__.co_freevars):
+            return lambda *_, **__: refuse(f"`{real.__name__}` assigns a global or nonlocal name")
+        cells = tuple(CellType() for _ in real.__closure__ or ())
+        made = FunctionType(real.__code__, _Globals(real.__globals__, self), None, None, cells)
+        # A function may be in its own closure.
+        self._made[id(real)] = real, partial(self._joining, made)
+        for name, cell, source in zip(
+            real.__code__.co_freevars, cells, real.__closure__ or (), strict=True
+        ):
+            own = name == "__class__"  # which `super` reads
+            cell.cell_contents = (
+                source.cell_contents if own else self.read(getattr, source, "cell_contents")
+            )
+        made.__defaults__ = self.of(real.__defaults__)
+        made.__kwdefaults__ = self.of(real.__kwdefaults__)
+        return made
+
+    def _joining(self, function: Value, /, *arguments: Value, **options: Value) -> Value:
+        """Call a function, and join its branches at its end if that can be done.
+
+        Otherwise they would multiply with those of its caller.
+        """
+        arrays: list[Value] = []
+        if not _gather_writable([*arguments, *options.values()], arrays):
+            return function(*arguments, **options)
+        before = [each.copy() for each in arrays]
+
+        def restore(contents: list[Value]) -> None:
+            for array, content in zip(arrays, contents, strict=True):
+                array[...] = content
+
+        def call() -> Value:
+            restore(before)
+            return function(*arguments, **options), [each.copy() for each in arrays]
+
+        try:
+            result, after = self._branches.joined(call, _selected)
+        except Exception:  # on some way it raises, or returns something else
+            restore(before)
+            return function(*arguments, **options)
+        restore(after)
+        return result
+
+    def _cached(self, real: Value, /, *arguments: Value, **options: Value) -> Value:
+        if has_symbols([*arguments, *options.values()]):
+            return self.of(real.__wrapped__)(*arguments, **options)
+        return self.of(real(*map(_real, arguments), **options))
+
+    def _super(self, kind: Value = None, instance: Value = None) -> Value:
+        if kind is None:
+            frame = sys._getframe(1)
+            kind, instance = (
+                frame.f_locals["__class__"],
+                frame.f_locals[frame.f_code.co_varnames[0]],
+            )
+        order = type(_real(instance)).__mro__
+        return _Super(instance, order[order.index(_real(kind)) + 1 :], self)
+
+    def member(self, proxy: Value, name: str, classes: tuple[type, ...] | None = None) -> Value:
+        """Return an attribute of a stand-in, from its class or else from one of `classes`."""
+        real, _, fresh = _parts(proxy)
+        is_class = isinstance(real, type)
+        order = classes or (real if is_class else type(real)).__mro__
+        owner = next((each for each in order if name in vars(each)), None)
+        found = _MISSING if owner is None else vars(owner)[name]
+        shadowed = not (classes or is_class) and name in getattr(real, "__dict__", ())
+        if owner is None and not shadowed and not isinstance(real, ModuleType):
+            if name != "__getattr__" and hasattr(type(real), "__getattr__"):
+                return self.member(proxy, "__getattr__")(name)
+            if not fresh:
+                self.guard.watch(hasattr, real, name)
+        if not shadowed and owner is not None:
+            if isinstance(found, FunctionType | staticmethod | classmethod):
+                return self._method(proxy, self.guard.watch(operator.getitem, vars(owner), name))
+            if isinstance(found, property) and not is_class:
+                return self._method(proxy, found.fget)()
+            if isinstance(found, functools.cached_property) and fresh:
+                return self._method(proxy, found.func)()
+            if isinstance(found, types.WrapperDescriptorType | types.MethodDescriptorType):
+                return self._builtin_method(proxy, found)
+            if classes or not hasattr(found, "__get__"):
+                return self.read(getattr, owner if classes else real, name)
+        return getattr(real, name) if fresh else self.read(getattr, real, name)
+
+    def _method(self, proxy: Value, found: Value) -> Value:
+        real = _real(proxy)
+        if isinstance(found, staticmethod):
+            return self.of(found.__func__)
+        if isinstance(found, classmethod):
+            return partial(
+                self.of(found.__func__), self.of(real if isinstance(real, type) else type(real))
+            )
+        is_mixin = getattr(found, "__module__", None) == "collections.abc"
+        function = found if is_mixin else self.of(found)
+        return function if isinstance(real, type) else partial(function, proxy)
+
+    def _builtin_method(self, proxy: Value, found: Value) -> Value:
+        """Return a method that is written in C, for the few that are known to be harmless."""
+        real, _, fresh = _parts(proxy)
+        if real is object and found.__name__ == "__setattr__":  # a frozen dataclass's way
+            return setattr
+        if isinstance(real, np.ufunc):
+            return partial(library.call, found.__get__(real))
+        if isinstance(real, type) and real in (dict, tuple, list, str):
+            return found
+        if isinstance(real, tuple):
+            return found.__get__(tuple(real if fresh else map(self.of, real)))
+        if found.__objclass__ is object:
+            return lambda *arguments: found(real, *map(_real, arguments))
+        refuse(f"`{type(real).__name__}.{found.__name__}` is not traced")
+
+    def call(self, proxy: Value, /, *arguments: Value, **options: Value) -> Value:
+        """Return the result of calling a stand-in."""
+        real = _real(proxy)
+        home = _home(real)
+        if real is type and len(arguments) == 1:
+            return self.of(_class_of(arguments[0]))
+        if not _is_librarys(home):
+            if isinstance(real, type):
+                return self._instance(real, arguments, options)
+            return self.member(proxy, "__call__")(*arguments, **options)
+        for base in type(real).__mro__:
+            if base.__name__ in INTERPOLANTS and has_symbols(arguments):
+                self.guard.watch_attributes(real)
+                return INTERPOLANTS[base.__name__](real, *arguments, **options)
+        is_numerical = home.startswith(_NUMERICAL) and not home.startswith("numpy.random")
+        if is_numerical or any(real is each for each in (float, int, bool, min, max)):
+            if type(real).__name__ in INTERPOLANTS or home.startswith("scipy.interpolate"):
+                self.guard.watch_attributes(real)
+            given = {name: _as_type(each) for name, each in options.items()}
+            result = library.call(real, *map(_as_type, arguments), **given)
+            return (
+                self.of(result)
+                if isinstance(real, type) and callable(result) and real is not np.vectorize
+                else result
+            )
+        is_plain = isinstance(real, type | FunctionType | types.BuiltinFunctionType)
+        if home in _TRANSPARENT and is_plain and real not in _IMPURE:
+            return real(*arguments, **options)
+        if home == "copy" and isinstance(arguments[0], SymbolicArray):
+            return arguments[0].copy()
+        name = getattr(real, "__name__", type(real).__name__)
+        if "random" in home:
+            refuse("it draws random numbers")
+        refuse(f"`{name}` is not traced")
+
+    def _instance(self, kind: Value, arguments: Value, options: Value) -> Value:
+        if issubclass(kind, tuple):
+            made = kind(*arguments, **options)
+            return _stand_in(made, self, fresh=True) if _has_methods(kind) else made
+        if kind.__new__ is not object.__new__:
+            refuse(f"`{kind.__name__}` has a `__new__` of its own")
+        made = _stand_in(object.__new__(kind), self, fresh=True)
+        self.member(made, "__init__")(*arguments, **options)
+        return made
+
+
+class _Globals(dict[str, Value]):
+    """The globals of a function's stand-in, which are fetched as they are read."""
+
+    def __init__(self, real: dict[str, Value], stand_ins: StandIns) -> None:
+        own = {name: real.get(name) for name in ("__name__", "__package__")}
+        imports = {"__import__": stand_ins.of(builtins.__import__)}
+        super().__init__(own | {TRACED_MARK: True, "__builtins__": imports})
+        self._real, self._stand_ins = real, stand_ins
+
+    def __missing__(self, name: str) -> Value:
+        if name in self._real:
+            return self._stand_ins.read(operator.getitem, self._real, name)
+        if name == "breakpoint":
+            refuse("`breakpoint` is not traced")
+        return self._stand_ins.of(vars(builtins)[name])
+
+
+class _Super:
+    def __init__(self, instance: Value, classes: tuple[type, ...], stand_ins: StandIns) -> None:
+        self.lookup = partial(stand_ins.member, instance, classes=classes)
+
+    def __getattribute__(self, name: str) -> Value:
+        return object.__getattribute__(self, "lookup")(name)
+
+
+class _Proxy:
+    """The stand-in of an object, a class or a module. One made during the call is `fresh`."""
+
+    __slots__ = ("parts",)
+    __array_ufunc__ = None
+
+    def __getattribute__(self, name: str) -> Value:
+        real, stand_ins, _ = _parts(self)
+        if name == "__class__":
+            return type(real) if not isinstance(real, type) else _Proxy
+        if name == "__name__":
+            return real.__name__
+        if isinstance(real, ModuleType) and _is_librarys(real.__name__):
+            return stand_ins.of(getattr(real, name))
+        return stand_ins.member(self, name)
+
+    def __setattr__(self, name: str, value: Value) -> None:
+        real, _, fresh = _parts(self)
+        if not fresh:
+            refuse(f"it assigns `{name}`, which outlasts the call")
+        object.__setattr__(real, name, value)
+
+    def __delattr__(self, name: str) -> None:
+        refuse(KEEPS_STATE)
+
+    def __hash__(self) -> int:
+        return hash(_real(self))
+
+
+_OPERATORS = ("add", "sub", "mul", "truediv", "matmul", "pow", "mod", "and", "or", "xor")
+_SPECIAL_METHODS = (
+    *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r", "i")),
+    *(f"__{name}__" for name in ("neg", "pos", "abs", "invert", "lt", "le", "gt", "ge", "eq")),
+    *(f"__{name}__" for name in ("ne", "bool", "len", "iter", "next", "contains", "getitem")),
+    *(f"__{name}__" for name in ("setitem", "enter", "exit", "float")),
+)
+
+
+@functools.lru_cache(maxsize=256)
+def _proxy_class(special: tuple[str, ...], is_callable: bool) -> type:
+    """Return a class of proxies with these special methods, which Python seeks in the class."""
+
+    def forwarded(name: str) -> Callable[..., Value]:
+        return lambda self, *arguments: _parts(self)[1].member(self, name)(*arguments)
+
+    members: dict[str, Value] = {name: forwarded(name) for name in special}
+    if is_callable:
+        members["__call__"] = lambda self, /, *a, **k: _parts(self)[1].call(self, *a, **k)
+    return type("Proxy", (_Proxy,), members | {"__slots__": (), "__hash__": _Proxy.__hash__})
+
+
+def _stand_in(real: Value, stand_ins: StandIns, *, fresh: bool = False) -> Value:
+    if real is np.r_ or real is np.c_:
+        return _Concatenator(np.hstack if real is np.r_ else np.column_stack)
+    if isinstance(real, type):
+        proxy: Value = object.__new__(_ClassProxy)
+    else:
+        known = set().union(*map(vars, type(real).__mro__[:-1]))
+        special = tuple(name for name in _SPECIAL_METHODS if name in known)
+        proxy = object.__new__(_proxy_class(special, callable(real)))
+    object.__setattr__(proxy, "parts", (real, stand_ins, fresh))
+    return proxy
+
+
+class _ClassProxy(_Proxy):
+    __slots__ = ()
+    __hash__ = _Proxy.__hash__
+
+    def __getattribute__(self, name: str) -> Value:
+        real = _real(self)
+        if name == "dtype" and real.__module__ in ("builtins", "numpy"):  # numpy asks for it
+            return np.dtype(real)
+        return _Proxy.__getattribute__(self, name)
+
+    def __call__(self, /, *arguments: Value, **options: Value) -> Value:
+        return _parts(self)[1].call(self, *arguments, **options)
+
+    def __eq__(self, other: object) -> bool:
+        return bool(_real(self) == _real(other))
+
+    def __or__(self, other: Value) -> Value:
+        return self, other  # for `isinstance`
+
+    def __ror__(self, other: Value) -> Value:
+        return other, self
+
+
+class _Concatenator:
+    def __init__(self, function: Callable[..., Value]) -> None:
+        self._function = function
+
+    def __getitem__(self, parts: Value) -> Value:
+        arrays = [objects(each) for each in parts]
+        joined = np.concatenate if self._function is np.hstack else self._function
+        return symbolic(joined([np.atleast_1d(each) for each in arrays]))
+
+
+def _untraced(*_: Value, **__: Value) -> NoReturn:
+    refuse("")
+
+
+def _parts(proxy: Value) -> tuple[Value, StandIns, bool]:
+    return object.__getattribute__(proxy, "parts")  # type: ignore[no-any-return]
+
+
+def _real(value: Value) -> Value:
+    return _parts(value)[0] if issubclass(type(value), _Proxy) else value
+
+
+def _as_type(value: Value) -> Value:
+    return _real(value) if type(value) is _ClassProxy else value
+
+
+def _class_of(value: Value) -> type:
+    if type(value) is Symbol:
+        return value.kind
+    return np.ndarray if type(value) is SymbolicArray else type(_real(value))
+
+
+def _is_instance(value: Value, kinds: Value) -> bool:
+    if type(kinds) is tuple:
+        return any(_is_instance(value, each) for each in kinds)
+    return issubclass(_class_of(value), _real(kinds))
+
+
+def _home(real: Value) -> str:
+    """Return the name of the module that a callable comes from."""
+    owner = getattr(real, "__self__", None)
+    if owner is not None and not isinstance(owner, ModuleType):
+        return "numpy" if isinstance(owner, np.ufunc) else f"a {type(owner).__module__} object"
+    return str(getattr(real, "__module__", None) or type(real).__module__)
+
+
+def _is_librarys(module: str | None) -> bool:
+    name = module or ""
+    if name.endswith(" object"):
+        return True
+    found = sys.modules.get(name.partition(".")[0])
+    return found is not None and found.__name__ in _LIBRARIES
+
+
+def _has_methods(kind: type) -> bool:
+    """Return whether a kind of tuple has code that its author wrote."""
+    return any(
+        isinstance(each, property)
+        or (isinstance(each, FunctionType) and each.__module__ != "collections")
+        for base in kind.__mro__
+        for each in vars(base).values()
+    )
+
+
+@functools.lru_cache(maxsize=1024)
+def _writes_outside(code: CodeType, outer: tuple[str, ...]) -> bool:
+    """Return whether `code` assigns a global, or one of the `outer` names of its closure."""
+    operations = set(code.co_code[::2])
+    if dis.opmap["STORE_GLOBAL"] in operations:
+        return True
+    shared = tuple(name for name in outer if name in code.co_freevars)
+    if shared and dis.opmap["STORE_DEREF"] in operations:
+        stores = (each for each in dis.get_instructions(code) if each.opname == "STORE_DEREF")
+        if any(each.argval in shared for each in stores):
+            return True
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return any(_writes_outside(each, shared) for each in inner)
+
+
+def _members(container: Value) -> list[Value]:
+    return [*container, *(container.values() if isinstance(container, dict) else ())]
+
+
+def _gather_writable(values: Value, arrays: list[Value]) -> bool:
+    """Add the writable arrays among `values`. Return whether nothing else in them can change."""
+    for value in values:
+        if issubclass(type(value), _Proxy):
+            if _parts(value)[2]:
+                return False
+        elif isinstance(value, SymbolicArray):
+            if value.flags.writeable:
+                arrays.append(objects(value))
+        elif isinstance(value, tuple):
+            if not _gather_writable(value, arrays):
+                return False
+        elif not (isinstance(value, (*_IMMUTABLE, Symbol)) or getattr(value, "_read_only", False)):
+            return False
+    return True
+
+
+def _selected(condition: Symbol, chosen: Value, otherwise: Value) -> Value:
+    """Return one result that is `chosen` where the condition holds, or raise a `TypeError`."""
+    if chosen is otherwise:
+        return chosen
+    numbers = (*NUMBERS, Symbol)
+    if isinstance(chosen, numbers) and isinstance(otherwise, numbers):
+        if not isinstance(chosen, enum.Enum) and not isinstance(otherwise, enum.Enum):
+            return select(condition, chosen, otherwise)
+    elif type(chosen) is type(otherwise):
+        if isinstance(chosen, np.ndarray) and chosen.shape == otherwise.shape:
+            return objects(elementwise(select, condition, chosen, otherwise)).view(type(chosen))
+        if type(chosen) in (tuple, list) and len(chosen) == len(otherwise):
+            return type(chosen)(map(partial(_selected, condition), chosen, otherwise))
+        if type(chosen) is dict and list(chosen) == list(otherwise):
+            return {key: _selected(condition, chosen[key], otherwise[key]) for key in chosen}
+    raise TypeError("the two sides of a branch give results of different forms")

@@ -1,0 +1,85 @@
+"""The methods of plants and sensors in compiled form, for use during a flight.
+
+Each function here returns None where the caller has to call the Python method itself. The `time`
+of the conditions that they take may be an array, with a time for each column.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from simcore.arrays import Array, Signals
+from simcore.compiling.compiler import Compiled, compiled
+from simcore.contracts.conditions import Conditions
+from simcore.contracts.signals import Names, stack_signals
+from simcore.contracts.variable import names_of
+
+_PATIENCE = 100
+"""Compiling costs about as much as so many calls. An integration is worth it from the first."""
+
+_READERS: dict[str, Callable[[Any, Array, Conditions], Any]] = {
+    "derivative": lambda plant, state, at: plant.derivative(state, at),
+    "terminal": lambda plant, state, at: plant.terminal(state, at)[None],
+    "output": lambda plant, state, at: _rows(plant.output(state, at), plant.outputs),
+}
+
+
+def _rows(outputs: Signals, variables: Any) -> Array:
+    return np.stack([outputs[name] for name in names_of(variables)])
+
+
+def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters: Names) -> Compiled:
+    def call(plant: Any, rows: Array, time: float) -> Any:
+        first = size + len(inputs)
+        by_name = dict(zip(parameters, rows[first:], strict=True))
+        at = Conditions(time, rows[size:first], by_name, inputs)
+        result = _READERS[method](plant, rows[:size], at)
+        if not isinstance(result, np.ndarray) or (method == "derivative" and len(result) != size):
+            raise TypeError("the result has the wrong form")
+        return result
+
+    name = f"{type(plant).__name__}.{method}"
+    if method == "derivative":
+        return Compiled(plant, name, call)
+    return Compiled(plant, name, call, patience=_PATIENCE, kernels=plant._integrated)
+
+
+def plant_method(plant: Any, method: str, state: Array, at: Conditions) -> Compiled | None:
+    """Return `derivative`, `output` or `terminal` as a function of `stacked` arguments."""
+    return compiled(_plant_method, plant, method, len(state), at.input_names, tuple(at.parameters))
+
+
+def stacked(state: Array, at: Conditions) -> Array:
+    """Return the states, the inputs, the parameters and the time as the rows of one array."""
+    size, row = len(state), len(state) + len(at.input_names)
+    values = np.empty((row + len(at.parameters) + 1, state.shape[1]))
+    values[:size], values[size:row], values[-1] = state, at.inputs, at.time
+    for each in at.parameters.values():
+        values[row] = each
+        row += 1
+    return values
+
+
+def compiled_result(plant: Any, method: str, state: Array, at: Conditions) -> Array | None:
+    """Return the result of `derivative`, `output` or `terminal`, as (rows, columns)."""
+    function = plant_method(plant, method, state, at)
+    return None if function is None else function(stacked(state, at))
+
+
+def _measure(sensor: Any, needs: Names) -> Compiled:
+    def call(sensor: Any, rows: Array) -> Any:
+        return sensor.measure(dict(zip(needs, rows, strict=True)))
+
+    name = f"{type(sensor).__name__}.measure"
+    return Compiled(sensor, name, call, shared=0, patience=_PATIENCE, kernels=False)
+
+
+def measured(sensor: Any, signals: Signals) -> Array:
+    """Return `sensor.measure(signals)`."""
+    needs = tuple(sensor.needs)
+    if needs and (function := compiled(_measure, sensor, needs)) is not None:
+        values = function(np.array(stack_signals(signals, needs), dtype=float, order="C"))
+        if values is not None:
+            return values
+    return sensor.measure(signals)  # type: ignore[no-any-return]
