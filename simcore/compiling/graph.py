@@ -68,6 +68,7 @@ OPERATIONS: dict[str, Callable[..., Value]] = C_FUNCTIONS | {
 }
 """What each operation computes. A table is given as the bytes of its floats."""
 LOGICAL = frozenset({"lt", "le", "eq", "and", "or", "not", "pivot"})
+_COUNTS = frozenset({"search", "cell"})
 _KEEP_INTEGERS = frozenset({"add", "sub", "mul", "neg", "min", "max", "fabs", "fmod"})
 
 
@@ -182,7 +183,7 @@ def operate(name: str, *operands: Value) -> Scalar:
     kind: type = float
     if name in LOGICAL:
         kind = bool
-    elif name in ("search", "cell") or (name in _KEEP_INTEGERS and float not in map(kind_of, operands)):
+    elif name in _COUNTS or (name in _KEEP_INTEGERS and float not in map(kind_of, operands)):
         kind = int
     elif name == "select":
         kind = widest(map(kind_of, operands[1:]))

@@ -2,7 +2,7 @@
 
 The steps are those of `numerics.refinement` with the Dormand-Prince pair: a span of at most the
 longest step is crossed in halves, quarters and so on, under the error test of `numerics.accuracy`.
-A column that is stiff, chatters or meets a NaN is left to that integrator, which has methods for it.
+A column that is stiff, chatters or meets a NaN is left to that integrator's other methods.
 
 The Jacobian of a step comes from the same stages, applied to S' = (df/dx) S + df/dp.
 """

@@ -8,13 +8,17 @@ import math
 
 import numpy as np
 
-from simcore.arrays import Array
+from simcore.arrays import Array, Mask
 from simcore.numerics.compiled import kernel
 from simcore.numerics.matrices import dense, spread
+from simcore.numerics.matrix_kernels import used_entries
 
 _SERIES_NORM = 0.125
 _SERIES_TERMS = 10
 _ORDERS = 4
+_MOST_NOISE_TERMS, _NEGLIGIBLE = 20, 1e-10
+"""After two terms below this share of the variances, the rest is near rounding."""
+_RUNS_IN_CACHE = 40
 
 
 def phi_functions(a: Array) -> tuple[Array, Array]:
@@ -28,7 +32,64 @@ def phi_functions(a: Array) -> tuple[Array, Array]:
 def accumulated_noise(a: Array, density: Array, interval: float) -> Array:
     """Return the integral of exp(A t) D exp(A' t) over `interval`, for stacks A and D."""
     runs = max(a.shape[2], density.shape[2])
-    return _accumulated(dense(spread(a * interval, runs)), dense(spread(density * interval, runs)))
+    a, density = dense(spread(a * interval, runs)), dense(density * interval)
+    total, slow = np.empty(a.shape), np.empty(runs, dtype=bool)
+    _sum_noise_series(a, density, total, slow)
+    if slow.any():
+        total[:, :, slow] = _accumulated(
+            dense(a[:, :, slow]), dense(spread(density, runs)[:, :, slow])
+        )
+    return total
+
+
+@kernel
+def _sum_noise_series(a: Array, density: Array, total: Array, slow: Mask) -> None:
+    """Sum D + (A D + D A') / 2 + ..., passing over the zeros of A.
+
+    That serves if no mode is faster than the step. The runs in which one is are marked as `slow`.
+    """
+    size, runs = len(a), a.shape[2]
+    used = used_entries(a)
+    for first in range(0, runs, _RUNS_IN_CACHE):
+        width = min(_RUNS_IN_CACHE, runs - first)
+        own, term = np.empty((size, size, width)), np.empty((size, size, width))
+        work, result = np.empty((size, size, width)), np.empty((size, size, width))
+        calm = np.zeros(width)
+        for i in range(size):
+            for j in range(size):
+                for r in range(width):
+                    own[i, j, r] = a[i, j, first + r]
+                    start = density[i, j, first + r if density.shape[2] > 1 else 0]
+                    result[i, j, r] = term[i, j, r] = start
+        for order in range(2, _MOST_NOISE_TERMS):
+            work[:] = 0.0
+            for i in range(size):
+                for k in range(size):
+                    for j in range(size if used[i, k] else 0):
+                        for r in range(width):
+                            work[i, j, r] += own[i, k, r] * term[k, j, r]
+            share = 1.0 / order
+            for i in range(size):
+                for j in range(size):
+                    for r in range(width):
+                        term[i, j, r] = (work[i, j, r] + work[j, i, r]) * share
+                        result[i, j, r] += term[i, j, r]
+            # Noise reaches a further state's variance with every second term, so two must be small.
+            least = 2.0
+            for r in range(width):
+                calm[r] += 1.0
+                for i in range(size):
+                    if abs(term[i, i, r]) > _NEGLIGIBLE * abs(result[i, i, r]):
+                        calm[r] = 0.0
+                least = min(least, calm[r])
+            if least == 2.0:
+                break
+        for r in range(width):
+            slow[first + r] = calm[r] < 2.0
+        for i in range(size):
+            for j in range(size):
+                for r in range(width):
+                    total[i, j, first + r] = result[i, j, r]
 
 
 @kernel

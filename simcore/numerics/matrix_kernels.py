@@ -22,8 +22,8 @@ def accumulate(
             raise ValueError("the matrices of a product differ in their number of runs")
 
     # Jacobians are mostly zeros, so entries that are zero in every run are skipped.
-    a_used = _used_entries(a)
-    b_used = _used_entries(b)
+    a_used = used_entries(a)
+    b_used = used_entries(b)
     out = np.empty((rows, columns, runs))
     for i in range(rows):
         for j in range(i + 1 if symmetric else columns):
@@ -82,7 +82,8 @@ def weighted_spread(offsets: Array, covariances: Array, weights: Array) -> Array
 
 @traced_as(lambda stack: np.ones(stack.shape[:2]))
 @kernel
-def _used_entries(stack: Array) -> Array:
+def used_entries(stack: Array) -> Array:
+    """Return 1 for each entry of a stack that is not zero in every run, else 0."""
     used = np.empty((stack.shape[0], stack.shape[1]))
     for i in range(stack.shape[0]):
         for j in range(stack.shape[1]):
