@@ -20,9 +20,15 @@ _PATIENCE = 100
 
 _READERS: dict[str, Callable[[Any, Array, Conditions], Any]] = {
     "derivative": lambda plant, state, at: plant.derivative(state, at),
-    "terminal": lambda plant, state, at: plant.terminal(state, at)[None],
+    "terminal": lambda plant, state, at: terminal_level(plant, state, at)[None],
     "output": lambda plant, state, at: _rows(plant.output(state, at), plant.outputs),
 }
+
+
+def terminal_level(plant: Any, state: Array, at: Conditions) -> Array:
+    """Return the plant's `terminal` value for each column. None counts as infinitely far."""
+    level = plant.terminal(state, at)
+    return np.broadcast_to(np.inf if level is None else level, state.shape[1], subok=True)
 
 
 def _rows(outputs: Signals, variables: Any) -> Array:
@@ -40,7 +46,7 @@ def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters:
         return result
 
     name = f"{type(plant).__name__}.{method}"
-    if method == "derivative":
+    if method != "output":  # `terminal` is asked for only where Python would loop over the runs
         return Compiled(plant, name, call)
     return Compiled(plant, name, call, patience=_PATIENCE, kernels=plant._integrated)
 

@@ -17,7 +17,6 @@ from simcore.numerics.accuracy import TOLERANCE
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.differences import Limits, jacobian
 from simcore.numerics.equation import TimeNeeded
-from simcore.numerics.matrices import dense
 from simcore.numerics.noise import linearised_noise
 from simcore.numerics.repeatability import differs
 from simcore.numerics.stepping import integrate
@@ -157,30 +156,13 @@ class Plant:
         parameters = {each.name: np.full(columns, float(each.value)) for each in self.parameters}
         return Conditions(time, inputs, parameters=parameters, input_names=names_of(self.inputs))
 
-    def _step_each(self, state: Array, at: Conditions, starts: Array, intervals: Array) -> Array:
-        """Return `state` after a `step` in which each column has its own times.
-
-        `starts` and `intervals` are (columns,), in seconds, and `at.time` is not read. A compiled
-        plant takes one call for all columns. Any other takes one for each distinct pair of times.
-        """
-        moved, left = np.empty(state.shape), np.ones(len(starts), dtype=bool)
-        if self._integrated:
-            own = at.moved_to(starts)  # type: ignore[arg-type]
-            if (stepped := self._compiled_step(state, own, dense(intervals))) is not None:
-                if stepped.left is None:
-                    return stepped.state
-                moved, left = stepped.state, stepped.left
-        for start, interval in set(
-            zip(starts[left].tolist(), intervals[left].tolist(), strict=True)
-        ):
-            columns = np.flatnonzero(left & (starts == start) & (intervals == interval))
-            moved[:, columns] = self.step(state.take(columns, 1), at.of(columns, start), interval)
-        return moved
-
     def _compiled_step(
         self, state: Array, at: Conditions, intervals: Array, by: tuple[int, ...] = ()
     ) -> Stepped | None:
-        """Integrate the compiled `derivative`, if there is one, as `stepping.advance` does."""
+        """Integrate the compiled `derivative` as `stepping.advance` does, or return None.
+
+        Each column may have its own times: `at.time` is then (columns,), as `intervals` is.
+        """
         if (derivative := plant_method(self, "derivative", state, at)) is None:
             return None
         if (program := derivative.program(values := stacked(state, at))) is None:

@@ -89,15 +89,11 @@ def terminal_guards(points: PlantPoints) -> list[Guard]:
         )
         return []
 
-    def terminal(state: Array, at: Conditions) -> Array:
-        level = plant.terminal(state, at)  # None while it does not apply
-        return np.broadcast_to(math.inf if level is None else level, state.shape[1])
-
     zero = np.zeros(1)
     return [
         Guard(
             TERMINAL,
-            lambda points: points.evaluate(terminal),
+            PlantPoints.terminal,
             below=zero,
             touches=True,
             holds_from=zero,

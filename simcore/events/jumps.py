@@ -13,6 +13,7 @@ from simcore.events.location import Step
 from simcore.events.monitor import EventMonitor
 from simcore.events.points import PlantPoints, step_each
 from simcore.instants import SECOND
+from simcore.numerics.compiled import traced_as
 from simcore.numerics.integration import step_count
 
 
@@ -33,6 +34,7 @@ class Jumps:
     def __bool__(self) -> bool:
         return bool(self._guards)
 
+    @traced_as(None)
     def step(self, state: Array, at: Conditions, interval: float) -> Array:
         """Return `state` after `interval` seconds, with each jump taken at its crossing."""
         for each in self._unseen:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
+from simcore.contracts.compiled_methods import compiled_result, terminal_level
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.signals import SignalRows
 from simcore.errors import check_shape
 from simcore.numerics.equation import TimeNeeded
+from simcore.numerics.matrices import dense
 
 
 class PlantPoints(Mapping[str, Array]):
@@ -42,6 +45,8 @@ class PlantPoints(Mapping[str, Array]):
         try:
             return self._signals[name]
         except TimeNeeded:
+            if self._compiled_outputs is not None:
+                return self._compiled_outputs[name]
             return self._gathered(lambda part: part[name])
 
     def __iter__(self) -> Iterator[str]:
@@ -60,6 +65,14 @@ class PlantPoints(Mapping[str, Array]):
         except TimeNeeded:
             return self._gathered(lambda part: part.evaluate(method))
 
+    def terminal(self) -> Array:
+        """Return the plant's `terminal` value, which is infinite while it does not apply."""
+        try:
+            return terminal_level(self.plant, self.state, self._shared)
+        except TimeNeeded:
+            found = compiled_result(self.plant, "terminal", self.state, _at(self.at, self.times))
+            return self._gathered(PlantPoints.terminal) if found is None else found[0]
+
     def of(self, columns: Indices) -> "PlantPoints":
         """Return the points in these columns."""
         times = np.broadcast_to(self.times, self.state.shape[1])
@@ -76,8 +89,18 @@ class PlantPoints(Mapping[str, Array]):
         return np.concatenate([read(part) for _, part in self._by_time], axis=-1)[..., order]
 
     @cached_property
+    def _compiled_outputs(self) -> Signals | None:
+        rows = compiled_result(self.plant, "output", self.state, _at(self.at, self.times))
+        return None if rows is None else SignalRows(self.plant._output_names, rows)
+
+    @cached_property
     def _by_time(self) -> list[tuple[Indices, "PlantPoints"]]:
         return [(columns, self.of(columns)) for columns in alike(np.asarray(self.times))]
+
+
+def _at(at: Conditions, times: Any) -> Conditions:
+    """Return conditions with a time for each column, which only compiled methods can take."""
+    return at.moved_to(times)
 
 
 def alike(*values: Array) -> list[Indices]:
@@ -88,9 +111,17 @@ def alike(*values: Array) -> list[Indices]:
 
 
 def step_each(plant: Plant, state: Array, at: Conditions, *, start: Array, length: Array) -> Array:
-    """Return the state after each column has stepped from its own `start` for its own `length`."""
-    moved = np.empty_like(state)
-    for columns in alike(start, length):
+    """Return the state after each column has stepped from its own `start` for its own `length`.
+
+    A compiled plant takes one call for all columns, and any other one for each pair of times.
+    """
+    moved, left = np.empty_like(state), np.arange(len(start))
+    if plant._integrated and (each := plant._compiled_step(state, _at(at, start), dense(length))):
+        if each.left is None:
+            return each.state
+        moved, left = each.state, np.flatnonzero(each.left)
+    for group in alike(start[left], length[left]):
+        columns = left[group]
         part, first = state.take(columns, axis=1), columns[0]
         stepped = plant.step(part, at.of(columns, float(start[first])), float(length[first]))
         moved[:, columns] = check_shape(stepped, part.shape, plant, "step")

@@ -26,6 +26,7 @@ from simcore.modelling.exact_jacobians import Exact, either
 from simcore.modelling.model import Model
 from simcore.modelling.scatter import scattered
 from simcore.modelling.sensor_paths import SensorPaths, narrow_sensitivity, placed_sensitivity
+from simcore.numerics.accuracy import LAST_DIGITS
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.differences import tile
 from simcore.numerics.integration import ACTUATOR_STEP, step_count
@@ -131,7 +132,7 @@ class PlantModel(Model):
     def transition_jacobian(self, state: Array, step: Step) -> Array:
         if self._linear is not None:
             return self._linear._discrete(step.interval).transition[:, :, None]
-        if self._jumps is not None:  # only differences see how a jump moves with the state
+        if self._jumps is not None:  # the plant's own Jacobians know nothing of its jumps
             return super().transition_jacobian(state, step)
         if not self._appended:
             given = self.dynamics.step_jacobian(state, self.conditions(state, step), step.interval)
@@ -226,7 +227,12 @@ class PlantModel(Model):
     ) -> Exact | None:
         by = (*range(self._size), *(self._size + each for each in drives))
         stepped = self.dynamics._compiled_step(state, at, np.array([interval], dtype=float), by)
-        return stepped and Exact(stepped.jacobian, stepped.left)
+        if stepped is None or self._jumps is None:
+            return stepped and Exact(stepped.jacobian, stepped.left)
+        jump = np.abs(self._jumps.step(state, at, interval) - stepped.state)
+        unexplained = jump > self.dynamics.tolerance * np.abs(stepped.state - state)
+        jumped = (unexplained & (jump > LAST_DIGITS * np.abs(state))).any(axis=0)
+        return Exact(stepped.jacobian, either(stepped.left, jumped if jumped.any() else None))
 
     def _declared_sensitivities(
         self, state: Array, at: Conditions, interval: float, drives: Sequence[int]
