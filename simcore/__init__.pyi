@@ -46,6 +46,7 @@ from .outcomes.result import Result as Result
 from .outcomes.study import Study as Study
 from .registry.hooks import hookimpl as hookimpl
 from .results.causes import Cause as Cause
+from .results.landing import Landing as Landing
 from .results.requirements import Judgement as Judgement
 from .scenarios.browsing import components as components
 from .scenarios.browsing import describe as describe

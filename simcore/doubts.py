@@ -12,7 +12,15 @@ import numpy as np
 from simcore.arrays import Mask
 
 Kind = Literal[
-    "diverged", "covariance", "locked-out", "oracle", "known-fault", "integration", "assumed"
+    "diverged",
+    "covariance",
+    "locked-out",
+    "oracle",
+    "known-fault",
+    "integration",
+    "assumed",
+    "no-value",
+    "unequal-length",
 ]
 _SHADOW = "for the shadow "
 
@@ -26,8 +34,8 @@ class Doubt:
     """One of a result's `warnings`: a reason not to take its numbers at face value.
 
     Attributes:
-        kind: One of "diverged", "covariance", "locked-out", "oracle", "known-fault", "integration"
-            and "assumed".
+        kind: One of "diverged", "covariance", "locked-out", "oracle", "known-fault", "integration",
+            "assumed", "no-value" and "unequal-length".
         message: The cause and the remedy.
         runs: The indices of the runs that it concerns.
         time: The first time that it concerns, in seconds.

@@ -26,6 +26,7 @@ class CramerRaoBound(Metric):
 
     worse = "either"
     from_start = True
+    no_value = "the model cannot predict, or its Jacobians are not finite"
 
     def __init__(self, model: Model, trace: Trace, of: Sequence[str] = ()) -> None:
         variables = [

@@ -58,6 +58,7 @@ class Nees(_NormalisedSquare):
     """
 
     _name, _owner = "nees", "estimate"
+    no_value = "the estimator gives no usable covariance of states that the truth has too"
 
     def __init__(
         self,
@@ -105,6 +106,7 @@ class Nis(_NormalisedSquare):
     """The mean of y' S^-1 y over all readings that passed the gate, per channel present."""
 
     _name, _owner = "nis", "innovation"
+    no_value = "the estimator reports no innovation that passed its gate in the window"
 
     def observe(self, frame: Frame, counted: Mask) -> None:
         for reading, innovation in frame.updates:

@@ -29,6 +29,7 @@ class Ellipse(Metric):
     """
 
     lower = 0.0
+    no_value = "the estimator gives no covariance of all the model's states"
 
     def __init__(
         self,

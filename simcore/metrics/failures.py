@@ -18,6 +18,10 @@ _UNSEEN = (
     "an alarm came after the fault's onset but before the window of a metric of detection, which "
     "therefore ignores it; give that metric a `window` that starts at or before the onset"
 )
+_NO_FAULT = (
+    "a `recovery-time` counts from a fault's onset, and has no value since the scenario has no "
+    "fault; for the response to a step, use `settling-time`"
+)
 
 
 class _AfterOnset(Metric):
@@ -32,6 +36,7 @@ class _AfterOnset(Metric):
         if fault is not None:
             with at_key("fault"):
                 self._faults = [find_variable(fault, map(Variable, self._faults), "fault").name]
+        self.no_value = "the fault never began" if self._faults else "the scenario has no fault"
 
     def _onsets(self) -> Array:
         onsets = self._oracle.fault_onsets
@@ -84,6 +89,11 @@ class DetectionDelay(_OfDetection):
     """The time from the onset to the next alarm. A run without one has no value."""
 
     unit = "s"
+
+    def __init__(self, oracle: Oracle, runs: int, fault: str | None = None) -> None:
+        super().__init__(oracle, runs, fault)
+        if self._faults:
+            self.no_value = f"no alarm followed the fault, or {self.no_value}"
 
     def result(self) -> Array:
         delay: Array = np.maximum(self._detected - self._onset(), 0.0)
@@ -148,6 +158,8 @@ class RecoveryTime(_AfterOnset):
         self._last_outside.observe(frame, counted)
 
     def result(self) -> Array:
+        if not self._faults:
+            doubt("no-value", _NO_FAULT, time=0.0)
         onset = self._onset()
-        last = np.nan_to_num(self._last_outside.result())
+        last = self._last_outside.result()
         return np.where(np.isfinite(onset), np.maximum(last - onset, 0.0), np.nan)

@@ -26,6 +26,8 @@ class PredictionError(Metric):
     states that the estimator lacks take their nominal values.
     """
 
+    no_value = "less than one `horizon` was flown within the window"
+
     def __init__(
         self,
         model: Model,

@@ -12,6 +12,7 @@ class RejectedShare(Metric):
     """The share of readings that a gate rejected, for an estimator that reports innovations."""
 
     lower, upper = 0.0, 1.0
+    no_value = "the estimator reports no innovation in the window"
 
     def __init__(self, runs: int) -> None:
         self._offered, self._rejected = np.zeros(runs), np.zeros(runs)

@@ -21,6 +21,7 @@ class _OfSignals(Metric):
     """The length of the vector `of` minus `against`, reduced over the window."""
 
     lower, of_signals_only = 0.0, True
+    no_value = "its window holds no tick, or a signal is NaN there, as between a sensor's readings"
 
     def __init__(
         self,

@@ -5,7 +5,7 @@ the target, whatever the step's sign and offset. The defaults of 10 to 90 % and 
 `step_info` in python-control.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import numpy as np
@@ -22,6 +22,8 @@ from simcore.options.checking import KeyedError, at_key
 from simcore.options.units import Quantity, Seconds, Unit
 
 _Share = Annotated[float, Field(ge=0, le=1), Unit("")]
+_Name = str | Sequence[str]
+"""One signal, which may stand in a list as it does for the other metrics."""
 _BAND = 0.02
 _STEADY_PART = 0.1
 """Our choice: a last value is the target only if the signal held it for this share of the time."""
@@ -46,13 +48,14 @@ class _StepResponse(Metric):
         self,
         signals: Mapping[str, Variable],
         runs: int,
-        of: str,
+        of: _Name,
         to: Quantity | None = None,
-        against: str | None = None,
+        against: _Name | None = None,
         onset: Seconds | None = None,
     ) -> None:
         if to is not None and against is not None:
             raise InputError("expected the target in `to` or in `against`, found both")
+        of, against = _only(of, "of"), None if against is None else _only(against, "against")
         variable = find_variable(of, signals.values())
         if against is not None:
             with at_key("against"):
@@ -77,7 +80,8 @@ class _StepResponse(Metric):
     def observe(self, frame: Frame, counted: Mask) -> None:
         kept = (len(self._times) + 1) * (len(self._names) + 1) * self._runs
         require_memory(kept, "the samples of a step response", "give its metric a shorter `window`")
-        self._times.append(np.where(counted, frame.time, np.nan))
+        time = frame.time if frame.times is None else frame.times
+        self._times.append(np.where(counted, time, np.nan))
         self._samples.append(np.array(frame.signals.vector(self._names)))
 
     def result(self) -> Array:
@@ -137,9 +141,9 @@ class RiseTime(_StepResponse):
         self,
         signals: Mapping[str, Variable],
         runs: int,
-        of: str,
+        of: _Name,
         to: Quantity | None = None,
-        against: str | None = None,
+        against: _Name | None = None,
         onset: Seconds | None = None,
         between: tuple[_Share, _Share] = (0.1, 0.9),
     ) -> None:
@@ -175,9 +179,9 @@ class SettlingTime(_StepResponse):
         self,
         signals: Mapping[str, Variable],
         runs: int,
-        of: str,
+        of: _Name,
         to: Quantity | None = None,
-        against: str | None = None,
+        against: _Name | None = None,
         onset: Seconds | None = None,
         within: Annotated[float, Field(gt=0, lt=1), Unit("")] = _BAND,
     ) -> None:
@@ -186,6 +190,14 @@ class SettlingTime(_StepResponse):
 
     def _score(self, time: Array, progress: Array) -> float:
         return _settled_at(time, progress, self._band)
+
+
+def _only(names: _Name, key: str) -> str:
+    if isinstance(names, str):
+        return names
+    if len(names) != 1:
+        raise KeyedError(key, "expected one signal; add a metric for each further one")
+    return names[0]
 
 
 def _crossing(time: Array, values: Array, after: int, level: float) -> float:

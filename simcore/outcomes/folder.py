@@ -41,7 +41,8 @@ def _write_result(result: ResultData, folder: Path) -> None:
     table = columns(result)
     rows = zip(result.indices.tolist(), *table.values(), strict=True)
     write_csv(folder / "runs.csv", [["run", *table], *rows])
-    batch = Batch(**{each.name: getattr(result, each.name) for each in fields(Batch)})
+    kept = [each.name for each in fields(Batch) if each.name != "onsets"]  # its remarks have those
+    batch = Batch(**{name: getattr(result, name) for name in kept})
     storage.write_batch(folder / "arrays.npz", batch)
     content = {
         "scenario": scenario.to_plain(),

@@ -38,12 +38,20 @@ class Result(ResultData):
         moments: The pooled sums from which `envelopes` is made, if they were gathered.
         draws: What each run drew before it flew, by the draw's name, with shape (runs,).
         draw_units: The unit of each of the `draws`.
+        events: The time in seconds at which each run first met each event, by the event's name,
+            with shape (runs,). It is NaN for a run that never did.
+        ended: Each run's last time in seconds, with shape (runs,). It is None in a result that
+            was stored in format 1 or 2.
+        event_positions: For each event, the signals east, north and up at that instant, as far as
+            the plant has them, each with shape (runs,).
     """
 
     def __repr__(self) -> str:
         said = [f"{self.runs} runs", f"{self.failed} failed"]
         counts = {"diverged": self.diverged.sum(), "outside": self.outside.sum()}
         said += [f"{count} {word}" for word, count in counts.items() if count]
+        unjudged = [each for each in self.requirements if each.missing > self.failed]
+        said += [f"{each.missing} without {each.metric}" for each in unjudged]
         if headline := self.metrics.get(self.headline):
             said.append(f"{self.headline} {headline.mean:.4g} {headline.unit}".strip())
         said.append("passed" if self.passed else "not passed")
@@ -55,8 +63,8 @@ class Result(ResultData):
 
         Args:
             *signals: Signals of one run, such as "up" or "error.up"; names among `envelopes`;
-                metrics, whose distribution over the runs is drawn; or "causes" alone. Without
-                any, a few signals are chosen.
+                metrics, whose distribution over the runs is drawn; or one of "causes",
+                "trajectory" and "landing" alone. Without any, a few signals are chosen.
             run: The number of the run whose signals are drawn, by default the first that was
                 recorded. A run without a history is flown again.
         """
@@ -77,7 +85,7 @@ class Result(ResultData):
         save(self, Path(folder), overwrite)
 
     def to_pandas(self) -> "DataFrame":
-        """Return a row for each run, with its metrics, its cause of failure and its draws.
+        """Return a row for each run, with its metrics, cause of failure, draws and events.
 
         This needs the extra `tables`.
         """
@@ -91,7 +99,7 @@ class Result(ResultData):
         return conversion.dataset(self)
 
     def to_mat(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write the metrics, draws and histories to a MATLAB file at `path`.
+        """Write the metrics, draws, events and histories to a MATLAB file at `path`.
 
         A file that exists is refused, unless `overwrite` is set.
         """

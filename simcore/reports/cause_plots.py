@@ -8,10 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simcore.arrays import Array, Mask
-from simcore.reports.causes import LOST, MOST_SHOWN, outcome_title, rankings, shown_draw
+from simcore.reports.causes import MOST_SHOWN, rankings, shown_draw
 from simcore.reports.panels import LIMIT_LINE, NotebookFigure, grid, label, legend_above
 from simcore.reports.tables import limits_of
 from simcore.reports.units import DisplayUnits
+from simcore.results.causes import LOST, outcome_title
 from simcore.results.findings import SobolIndices
 from simcore.results.result import ResultData
 

@@ -2,12 +2,11 @@
 
 from simcore.reports.table import Table, interval, number
 from simcore.reports.units import DisplayUnits, Shown
-from simcore.results.causes import FAILURES, Cause, outcome_name
+from simcore.results.causes import FAILURES, LOST, Cause, outcome_name, outcome_title
 from simcore.results.findings import SensitivityFindings
 from simcore.results.result import ResultData
 
 MOST_SHOWN = 6
-LOST = "lost runs"
 
 
 def cause_tables(result: ResultData) -> list[Table]:
@@ -26,11 +25,6 @@ def rankings(result: ResultData) -> dict[str | None, list[Cause]]:
     outcomes = {None: FAILURES, **{name: outcome_name(name) for name in result.deciding}}
     found = {key: _leading(result, result.causes.get(each, [])) for key, each in outcomes.items()}
     return {key: causes for key, causes in found.items() if causes}
-
-
-def outcome_title(outcome: str) -> str:
-    """Return what readers call the outcome with this key."""
-    return LOST if outcome == FAILURES else outcome
 
 
 def _leading(result: ResultData, causes: list[Cause]) -> list[Cause]:

@@ -20,7 +20,6 @@ from simcore.results.result import ResultData
 from simcore.results.storage import strict
 from simcore.results.study import OutcomeData
 
-DISTRIBUTIONS = "Spread over runs"
 _SURVIVED = "share that survived"
 _MOST_LABELLED = 5
 _WIDE = 50
@@ -63,7 +62,7 @@ def _spread(results: Mapping[str, ResultData], units: DisplayUnits) -> dict[str,
         draw_distribution(panel, results, name, units=units)
     if len(results) > 1:
         legend_above(panels[0])
-    return {DISTRIBUTIONS: figure}
+    return {"Spread over runs": figure}
 
 
 def draw_distribution(
@@ -89,19 +88,20 @@ def draw_distribution(
             style, name = f"C{colour % 10}", f" {label(case)}"
             panel.step([steps[0], *steps], shares, style, where="post", label=name)
         panel.set(xlabel=label(metric, shown.unit), ylabel="share of runs below", ylim=(0, 1.02))
+    low, high = min([*sound, *limits], default=0.0), max([*sound, *limits], default=0.0)
     for limit in limits:
+        on_the_left = limit < (low + high) / 2.0
         panel.axvline(limit, **LIMIT_LINE)
         panel.annotate(
             f"limit {limit:.4g}",
             (limit, 0.5),
-            xytext=(-2, 0),
+            xytext=(3 if on_the_left else -2, 0),
             textcoords="offset points",
             rotation=90,
-            horizontalalignment="right",
+            horizontalalignment="left" if on_the_left else "right",
             verticalalignment="center",
             fontsize="small",
         )
-    low, high = min([*sound, *limits], default=0.0), max([*sound, *limits], default=0.0)
     wide = 0 < _WIDE * low < high
     if wide:
         panel.set_xscale("log")

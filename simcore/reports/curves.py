@@ -72,13 +72,24 @@ class Chart:
 class Event:
     """A mark on the time axis. A fault lasts until `end`."""
 
-    kind: Literal["fault", "alarm", "warning", "failure"]
+    kind: Literal["event", "fault", "alarm", "warning", "failure"]
     text: str
     time: float
     end: float | None = None
 
+    @property
+    def name(self) -> str:
+        """What a plot calls it: an event or a fault by its own name, any other by its kind."""
+        return self.text if self.kind in ("event", "fault") else self.kind
 
-EVENT_COLOURS = {"fault": "#c62828", "alarm": "#6a3fb5", "warning": "#b26a00", "failure": BLACK}
+
+EVENT_COLOURS = {
+    "event": "#00796b",
+    "fault": "#c62828",
+    "alarm": "#6a3fb5",
+    "warning": "#b26a00",
+    "failure": BLACK,
+}
 
 
 def has_gaps(values: Array) -> bool:

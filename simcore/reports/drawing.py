@@ -42,10 +42,25 @@ def draw(panel: Axes, chart: Chart, events: Sequence[Event]) -> None:
         _draw_curve(panel, curve)
     named = set()
     for event in events:
-        name = None if event.kind in named else event.kind
-        named.add(event.kind)
-        shade = EVENT_COLOURS[event.kind]
+        own = event.kind == "event"
+        key = event.kind, event.name if own else ""
+        is_new = key not in named
+        named.add(key)
+        shade, name = EVENT_COLOURS[event.kind], event.kind if is_new and not own else None
         panel.axvline(event.time, color=shade, linestyle=":", linewidth=1.2, label=name)
+        if is_new and own:
+            panel.text(
+                event.time,
+                0.98,
+                label(event.name),
+                transform=panel.get_xaxis_transform(),
+                color=shade,
+                fontsize="x-small",
+                rotation=90,
+                horizontalalignment="right",
+                verticalalignment="top",
+                clip_on=True,
+            )
     text = label(chart.name, chart.unit)
     panel.set_ylabel(text if len(text) < 26 else text.replace(" (", "\n(", 1))
     if chart.logarithmic:

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from simcore.reports.charts import DISTRIBUTIONS, outcome_figures
+from simcore.reports.charts import outcome_figures
 from simcore.reports.envelope_charts import MOST_CASES, envelope_charts
 from simcore.reports.outcomes import cases_of, first_charts, first_envelope, leading, summary_of
 from simcore.reports.packing import Packed, pack
 from simcore.reports.page import write_page
 from simcore.reports.plots import ELLIPSE, envelope_figures, loop_figures
 from simcore.reports.run_charts import RunCharts
+from simcore.reports.trajectories import TRAJECTORY, landing_figures
 from simcore.reports.units import DisplayUnits
 from simcore.results.study import OutcomeData
 
@@ -19,10 +20,12 @@ def write_report(outcome: OutcomeData, folder: Path) -> None:
     result, cases = leading(outcome), cases_of(outcome)
     score = result.scenario.specification.score
     spread = {case: each for case, each in cases.items() if each.runs > 1 and each.envelopes}
-    envelopes = envelope_charts(spread, DisplayUnits.of(result.scenario))
+    units = DisplayUnits.of(result.scenario)
+    envelopes = envelope_charts(spread, units)
     runs = _kept_runs(outcome)
     with np.errstate(all="ignore"):
         findings, of_all = outcome_figures(outcome), envelope_figures(envelopes, score)
+        landings = landing_figures(dict(list(cases.items())[:MOST_CASES]), units)
         of_one = loop_figures(result, result.worst if result.worst in result.histories else None)
     first = first_charts(score, next(iter(runs.values())).names) if runs else []
     first = [f"run:{name}" for name in first]
@@ -36,9 +39,10 @@ def write_report(outcome: OutcomeData, folder: Path) -> None:
         folder,
         summary_of(outcome),
         packed=Packed(packed.data, remarks),
-        figures=findings | of_all | of_one,
-        above=[title for title in findings if title != DISTRIBUTIONS],
-        below=[*of_all, DISTRIBUTIONS, *(title for title in of_one if title.startswith(ELLIPSE))],
+        figures=findings | landings | of_all | of_one,
+        first=[TRAJECTORY, *landings],
+        above=list(findings),
+        below=[*of_all, *(title for title in of_one if title.startswith(ELLIPSE))],
         appendix=[result.scenario.to_toml(), versions],
     )
 

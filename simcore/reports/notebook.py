@@ -18,11 +18,12 @@ from simcore.reports.envelope_charts import MOST_CASES, SPREAD, envelope_charts
 from simcore.reports.outcomes import cases_of, first_charts, leading
 from simcore.reports.panels import NotebookFigure, legend_above
 from simcore.reports.run_charts import RunCharts
+from simcore.reports.trajectories import landing_figures, trajectory
 from simcore.reports.units import DisplayUnits
 from simcore.results.result import ResultData
 from simcore.results.study import OutcomeData
 
-CAUSES = "causes"
+CAUSES, TRAJECTORY, LANDING = "causes", "trajectory", "landing"
 _WIDTH, _PANEL = 8.0, 2.3
 _SAME_RUN = 1e-6
 """The relative difference in a metric up to which a run flown again is the same run."""
@@ -36,6 +37,10 @@ def plot(outcome: OutcomeData, names: Sequence[str], run: int | None) -> Figure:
         return found
     if names and run is None and metrics.issuperset(names):
         return _distributions(cases, names, units)
+    if list(names) == [LANDING] and not _has_signal(result, LANDING):
+        return _landing(cases, units)
+    if list(names) == [TRAJECTORY] and not _has_signal(result, TRAJECTORY):
+        return _trajectory(result, run)
     envelopes = envelope_charts(cases, units) if run is None else {}
     if names and envelopes.keys() >= set(names):
         return stacked([envelopes[name] for name in names], ())
@@ -79,6 +84,28 @@ def _of_the_whole(
     if outcome.kind == "sensitivity" and not names:
         return next(iter(outcome_figures(outcome).values()), None)
     return None
+
+
+def _has_signal(result: ResultData, name: str) -> bool:
+    return any(name in each for each in result.histories.values())
+
+
+def _landing(cases: Mapping[str, ResultData], units: DisplayUnits) -> Figure:
+    figures = landing_figures(dict(list(cases.items())[:MOST_CASES]), units)
+    if not figures:
+        raise InputError(
+            "there are no landing points: they take the signals east and north, and at least three "
+            "runs that end at an event in different places"
+        )
+    return next(iter(figures.values()))
+
+
+def _trajectory(result: ResultData, run: int | None) -> Figure:
+    run = min(result.histories, default=int(result.indices[0])) if run is None else run
+    figure = trajectory(RunCharts.of(result, run, _history(result, run)))
+    if figure is None:
+        raise InputError("a trajectory takes the signals east and north, or up, altitude or height")
+    return figure
 
 
 def stacked(charts: Sequence[Chart], events: Sequence[Event]) -> Figure:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from simcore.reports.envelope_charts import SPREAD
 from simcore.reports.page import Summary
+from simcore.reports.paths import HEIGHTS
 from simcore.reports.run_charts import MODES
 from simcore.reports.tables import (
     commands,
@@ -48,7 +49,7 @@ def first_charts(score: Score, names: Collection[str]) -> list[str]:
     errors = [f"error.{name}" for name in score.estimation]
     errors += [name for name in names if name.startswith("error.")]
     driven = [name.removeprefix("command.") for name in names if name.startswith("command.")]
-    groups = (score.tracking, errors, driven, [MODES])
+    groups = ([*score.tracking, *HEIGHTS], errors, driven, [MODES])
     firsts = [next((name for name in group if name in names), "") for group in groups]
     return [name for name in dict.fromkeys(firsts) if name] or list(names)[:1]
 

@@ -7,8 +7,8 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve
-from simcore.reports.paths import FlightPath, flight_path
+from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve, Event
+from simcore.reports.paths import MARKED, FlightPath, flight_path
 from simcore.reports.run_charts import RunCharts
 
 MOST_BYTES = 5_000_000
@@ -71,7 +71,7 @@ class _Pool:
             "span": run.history.time[[0, -1]].tolist(),
             "charts": [self.chart(each) for each in charts],
             "events": [asdict(each) for each in run.events],
-            "path": None if path is None else self._path(path),
+            "path": None if path is None else self._path(path, run.events),
         }
 
     def chart(self, chart: Chart) -> _Json:
@@ -98,7 +98,7 @@ class _Pool:
             "lower": None if curve.lower is None else self._array(curve.lower[kept]),
         }
 
-    def _path(self, path: FlightPath) -> _Json:
+    def _path(self, path: FlightPath, events: Sequence[Event]) -> _Json:
         kept = np.unique(np.linspace(0, len(path.time) - 1, _PATH_POINTS).astype(int))
         lines = [
             {
@@ -109,7 +109,15 @@ class _Pool:
             }
             for line in path.lines
         ]
-        return {"time": self._array(path.time[kept]), "unit": path.unit, "lines": lines}
+        marks = [
+            {"name": each.name, "kind": each.kind, "time": each.time, "place": place}
+            for each in events
+            if each.kind in MARKED
+            for place in [[float(np.interp(each.time, path.time, x)) for x in path.lines[0].places]]
+            if np.isfinite(place).all()
+        ]
+        time = self._array(path.time[kept])
+        return {"time": time, "unit": path.unit, "lines": lines, "marks": marks}
 
     def _array(self, values: Array) -> tuple[int, float]:
         """Return an array's number and its offset, which keeps the digits of a large value."""

@@ -47,10 +47,12 @@ def write_page(
     above: Sequence[str],
     below: Sequence[str],
     appendix: Sequence[str],
+    first: Sequence[str] = (),
 ) -> None:
     """Write report.html, and each figure as a PNG file.
 
-    The page holds the figures whose titles are to stand `above` or `below` its plots over time.
+    The page holds the figures whose titles are to stand `first`, before its tables, or `above` or
+    `below` its plots over time.
     """
     pictures = {title: _save(figure, title, folder) for title, figure in figures.items()}
     interactive = bool(packed.data["runs"] or packed.data["envelopes"])
@@ -64,7 +66,8 @@ def write_page(
             data=json.dumps(packed.data, separators=(",", ":")).replace("<", "\\u003c"),
             scripts=scripts,
             digests=[_base64(hashlib.sha256(each.encode()).digest()) for each in scripts],
-            images={title: _base64(pictures.get(title, b"")) for title in (*above, *below)},
+            images={title: _base64(pictures.get(title, b"")) for title in (*first, *above, *below)},
+            first=first,
             above=above,
             below=below,
             appendix=appendix,

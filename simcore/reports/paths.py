@@ -9,6 +9,10 @@ from simcore.arrays import Array
 from simcore.reports.curves import BLACK, LARGEST, Style, colour
 from simcore.reports.run_charts import RunCharts
 
+HEIGHTS = ("up", "altitude", "height")
+MARKED = ("event", "fault", "failure")
+"""The kinds of event that are marked on a path."""
+
 
 @dataclass(frozen=True)
 class Line:
@@ -39,7 +43,7 @@ def flight_path(run: RunCharts) -> FlightPath | None:
     for prefix, label, shade, style in roles:
         if f"{prefix}east" not in history or f"{prefix}north" not in history:
             continue
-        heights = [shown(history[prefix + n]) for n in ("up", "altitude") if prefix + n in history]
+        heights = [shown(history[prefix + n]) for n in HEIGHTS if prefix + n in history]
         heights.append(lines[0].places[2] if lines else np.zeros_like(history.time))
         places = [shown(history[f"{prefix}east"]), shown(history[f"{prefix}north"]), heights[0]]
         drawn = np.where(np.abs(places) < LARGEST, places, np.nan)

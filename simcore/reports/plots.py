@@ -11,8 +11,8 @@ from simcore.reports.curves import Chart
 from simcore.reports.drawing import figure_of
 from simcore.reports.envelope_charts import SPREAD
 from simcore.reports.panels import label
-from simcore.reports.paths import flight_path
 from simcore.reports.run_charts import MODES, RunCharts
+from simcore.reports.trajectories import TRAJECTORY, trajectory
 from simcore.results.result import ResultData
 from simcore.scenarios.schema import Score
 
@@ -38,7 +38,7 @@ def run_figures(run: RunCharts, named_biases: Sequence[str] = ()) -> dict[str, F
     biases = [name for name in run.estimated if name.endswith("_bias") or name in named_biases]
     pairs = dict.fromkeys(name.rpartition(".")[0] for name in run.under("ellipse."))
     figures = {
-        "Trajectory": _trajectory(run),
+        TRAJECTORY: trajectory(run),
         "Tracking": grid_of(run.targets),
         ERRORS: grid_of(f"error.{n}" for n in run.estimated if n not in biases),
         "Sensor biases": figure_of([run.with_band(name) for name in biases], run.events),
@@ -68,22 +68,6 @@ def envelope_figures(charts: Mapping[str, Chart], score: Score) -> dict[str, Fig
         "Average NEES and NIS": figure_of(under("nees", "nis.")),
     }
     return {title: figure for title, figure in figures.items() if figure is not None}
-
-
-def _trajectory(run: RunCharts) -> Figure | None:
-    path = flight_path(run)
-    if path is None:
-        return None
-    figure = Figure(figsize=(7, 5), layout="constrained")
-    panel = figure.add_subplot(xlabel=label("east", path.unit), ylabel=label("north", path.unit))
-    for line in path.lines:
-        style = {"dashed": "--", "dotted": ":"}.get(line.style, "-")
-        panel.plot(*line.places[:2], style, color=line.colour, label=line.label)
-    panel.plot(*path.lines[0].places[:2, :1], "ko", label="start")
-    panel.set_aspect("equal", adjustable="datalim")
-    panel.grid(alpha=0.3)
-    panel.legend(loc="upper right")
-    return figure
 
 
 def _ellipse(run: RunCharts, pair: str) -> Figure | None:

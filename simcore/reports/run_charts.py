@@ -8,6 +8,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.doubts import Doubt
 from simcore.errors import InputError, suggest
+from simcore.instants import SAME_INSTANT
 from simcore.kernel.history import ALARM, History
 from simcore.numerics.attitude import attitude_of, subtract_turning
 from simcore.reports.branches import leading_line, next_to
@@ -22,7 +23,7 @@ from simcore.reports.curves import (
     past_the_start,
 )
 from simcore.reports.units import DisplayUnits
-from simcore.results.result import ResultData
+from simcore.results.result import ABORT, ResultData
 
 SIGMAS = 3.0
 MODES = "mode probabilities"
@@ -33,7 +34,10 @@ _COMPANIONS: dict[str, Style] = {"estimate": "solid", "reference": "dashed", "co
 
 @dataclass(frozen=True)
 class RunCharts:
-    """`truth` is what the signals without a prefix are called. `extra` are ready-made charts."""
+    """`truth` is what the signals without a prefix are called. `extra` are ready-made charts.
+
+    `number` is that of a simulated run, and None for a replay.
+    """
 
     history: History
     units: DisplayUnits
@@ -41,11 +45,17 @@ class RunCharts:
     targets: Mapping[str, str] = field(default_factory=dict)
     truth: str = "truth"
     extra: Mapping[str, Chart] = field(default_factory=dict)
+    number: int | None = None
 
     @classmethod
     def of(cls, result: ResultData, run: int, history: History) -> "RunCharts":
         score = result.scenario.specification.score
-        events = [*_faults(history), *_alarms(history)]
+        events = [
+            Event("event", name, time=float(time))
+            for name, time in history.events.items()
+            if not name.startswith(ABORT)
+        ]
+        events += [*_faults(history), *_alarms(history)]
         events += warning_events(each for each in result.warnings if run in each.runs)
         events += [
             Event("failure", f"{each.component}: {each.cause}", time=each.time)
@@ -53,7 +63,8 @@ class RunCharts:
             if each.run == run
         ]
         targets = dict(zip(score.tracking, score.targets, strict=True))
-        return cls(history, DisplayUnits.of(result.scenario), events=events, targets=targets)
+        units = DisplayUnits.of(result.scenario)
+        return cls(history, units, events=events, targets=targets, number=run)
 
     def under(self, prefix: str) -> list[str]:
         return [name.removeprefix(prefix) for name in self.history if name.startswith(prefix)]
@@ -162,6 +173,9 @@ class RunCharts:
                 Curve(label, time, values=bound, colour=BLACK, style="dashed", mirrored=True)
             )
         error = shown(self._difference(f"estimate.{name}", name))
+        steps = np.diff(time[-3:])
+        if self.number is not None and len(steps) == 2 and steps[1] < steps[0] - SAME_INSTANT:
+            error[-1] = np.nan  # the run ended between ticks, so the estimate is out of date
         curves.append(Curve(f"estimate - {self.truth}", time, values=error, main=True))
         return Chart(f"error.{name}", shown.unit, curves=curves, limits=past_the_start(curves))
 
@@ -220,8 +234,15 @@ def _faults(history: History) -> list[Event]:
         switches = np.diff(history[name] > 0, prepend=False, append=False)
         times = np.append(history.time, history.time[-1])[switches].reshape(-1, 2)
         for start, end in times[:MOST_EVENTS].tolist():
-            events.append(Event("fault", name.removeprefix("fault."), time=start, end=end))
+            onset = _trigger_before(history, start)
+            events.append(Event("fault", name.removeprefix("fault."), time=onset, end=end))
     return events
+
+
+def _trigger_before(history: History, tick: float) -> float:
+    """Return the time of any event since the previous tick, at which a fault seen now began."""
+    previous = history.time[history.time < tick].max(initial=-np.inf)
+    return max((at for at in history.events.values() if previous < at <= tick), default=tick)
 
 
 def _alarms(history: History) -> list[Event]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from simcore.reports.causes import sobol_tables
 from simcore.reports.table import Table, interval, number
@@ -26,10 +27,29 @@ def _side_by_side(found: CompareFindings, units: DisplayUnits) -> Table:
     names = dict.fromkeys(name for each in results.values() for name in each["metrics"])
     rows = [[name, *(_mean(r["metrics"], name, units) for r in results.values())] for name in names]
     rows.append(["failed runs", *(f"{r['failed']} of {r['runs']}" for r in results.values())])
+    judged = dict.fromkeys(each["metric"] for r in results.values() for each in _on_metrics(r))
+    rows += [[f"{name}: runs", *(_counts(r, name) for r in results.values())] for name in judged]
+    lengths = [number((r.get("ended") or {}).get("mean"), "s") for r in results.values()]
+    if len(set(lengths)) > 1:
+        rows.append(["length of a run", *lengths])
     rows.append(["requirements", *("met" if r["passed"] else "NOT MET" for r in results.values())])
     if all("cpu_ms_per_run" in each for each in results.values()):
         rows.append(["CPU per run", *(number(r["cpu_ms_per_run"], "ms") for r in results.values())])
     return Table("Results", ["mean", *results], rows=rows)
+
+
+def _on_metrics(summary: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    """Return a case's judgements of metrics, if its format has their counts."""
+    return [each for each in summary.get("requirements", ())[1:] if "outside" in each]
+
+
+def _counts(summary: Mapping[str, Any], metric: str) -> str:
+    """Return how many of a case's runs lie outside a requirement, and how many have no value."""
+    for each in _on_metrics(summary):
+        if each["metric"] == metric:
+            missing = f", {each['missing']} no value" if each["missing"] else ""
+            return f"{each['outside']} outside{missing}"
+    return "-"
 
 
 def _mean(metrics: Mapping[str, MetricSummary], metric: str, units: DisplayUnits) -> str:
@@ -79,17 +99,23 @@ def _check(found: GateFindings, units: DisplayUnits) -> list[Table]:
 
 
 def _points(found: PointFindings, units: DisplayUnits) -> list[Table]:
-    keys, shown = found["keys"], found["shown"]
+    keys, shown, points = found["keys"], found["shown"], found["points"]
+    judged = [each for point in points for each in _on_metrics(point)]
+    counted = dict.fromkeys(each["metric"] for each in judged if each["outside"] or each["missing"])
+    lengths = ["length of a run"] if len({number(p.get("length")) for p in points}) > 1 else []
     rows = [
         [
             *(_setting(point["settings"][key]) for key in keys),
             number(point["survived"]),
             interval(point["survived_ci95"]),
             *(_mean(point["metrics"], name, units) for name in shown),
+            *(_counts(point, name) for name in counted),
+            *(number(point.get("length"), "s") for _ in lengths),
         ]
-        for point in found["points"]
+        for point in points
     ]
-    return [Table("Points", [*keys, "share that survived", "95 % interval", *shown], rows=rows)]
+    headers = [*keys, "share that survived", "95 % interval", *shown]
+    return [Table("Points", [*headers, *(f"{n}: runs" for n in counted), *lengths], rows=rows)]
 
 
 def _setting(value: object) -> str:

@@ -1,6 +1,7 @@
 """What the terminal and the report both say about a simulation or a study."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from simcore.reports.causes import cause_tables
 from simcore.reports.study_tables import study_tables
 from simcore.reports.table import Table, number
 from simcore.reports.units import DisplayUnits, Shown
+from simcore.results.landing import PROBABILITY
 from simcore.results.requirements import Judgement
-from simcore.results.result import ResultData
-from simcore.results.statistics import runs_for_quantile
-from simcore.results.study import OutcomeData, StudyData
+from simcore.results.result import ABORT, ResultData
+from simcore.results.statistics import runs_for_quantile, summarise_times
+from simcore.results.study import OutcomeData, StudyData, listed_cases
 
 _MOST_FAILURES = 10
 _MOST_RUNS = 8
@@ -72,12 +74,20 @@ def note_lines(outcome: OutcomeData) -> list[str]:
     """Return what else a reader should know before trusting or timing the figures."""
     results = [outcome] if isinstance(outcome, ResultData) else list(outcome.results.values())
     lines = [note for each in results for note in each.notes]
+    if isinstance(outcome, StudyData):
+        lines = [_with_cases(note, outcome) for note in dict.fromkeys(lines)]
     for result in results:
         lines += [
             f"{n} covers {', '.join(s.covers)}." for n, s in result.metrics.items() if s.covers
         ]
         lines += [str(each) for each in result.batching if each.obstacle]
     return list(dict.fromkeys(lines))
+
+
+def _with_cases(note: str, study: StudyData) -> str:
+    """Name the cases that have a note, unless all do."""
+    cases = [name for name, each in study.results.items() if note in each.notes]
+    return note if len(cases) == len(study.results) else f"With {listed_cases(cases)}: {note}"
 
 
 def remarks(outcome: OutcomeData) -> list[str]:
@@ -115,11 +125,16 @@ def tables(outcome: OutcomeData) -> list[Table]:
     if isinstance(outcome, ResultData):
         units = DisplayUnits.of(outcome.scenario)
         found = [_metrics(outcome, units), _spread(outcome, units), _requirements(outcome, units)]
+        found += [_events(outcome), _landings(outcome, units)]
         found += [*cause_tables(outcome), _failures(outcome)]
     else:
         result = featured(outcome)
         units = DisplayUnits.of(result.scenario)
-        found = [*study_tables(outcome, units), _failures(result)]
+        found = study_tables(outcome, units)
+        if len(outcome.results) == 1 and result.scenario.specification.requirements:
+            title = "Requirements, which do not decide this verdict"
+            found.append(replace(_requirements(result, units), title=title))
+        found.append(_failures(result))
     return [table for table in found if table.rows]
 
 
@@ -131,7 +146,8 @@ def _metrics(result: ResultData, units: DisplayUnits) -> Table:
         missing = result.runs - each.count
         said = [each.verdict, f"no value in {missing} runs" if missing > result.failed else None]
         rows.append([name, *figures, shown.unit, ", ".join(filter(None, said))])
-    absent = [name for name in result.scenario.specification.metrics if name not in result.metrics]
+    spec = result.scenario.specification
+    absent = [name for name in result.no_value if name in (*spec.metrics, *spec.requirements)]
     rows += [[name, "-", "-", "-", "", "no run has a value"] for name in absent]
     return Table(
         "Metrics", ["metric", "mean", "95 % interval", "median", "unit", "verdict"], rows=rows
@@ -186,6 +202,35 @@ def _bounds(judgement: Judgement, shown: Shown) -> str:
         if math.isfinite(limit)
     ]
     return f"; {' and '.join(said)} with {100 * judgement.confidence:g} % confidence"
+
+
+def _events(result: ResultData) -> Table:
+    rows = []
+    for name, times in result.events.items():
+        if name.startswith(ABORT):
+            continue
+        each = summarise_times(times)
+        figures = (number(at, "s") for at in (each.mean, each.sigma, each.min, each.max))
+        rows.append([name, f"{each.count} of {result.runs}", *figures])
+    return Table("Events", ["event", "runs", "mean time", "sigma", "earliest", "latest"], rows=rows)
+
+
+def _landings(result: ResultData, units: DisplayUnits) -> Table:
+    rows = []
+    for event, each in result.landings.items():
+        shown = units.signal(each.signals[0], "m")
+        centre = zip(each.signals, each.centre, strict=True)
+        rows.append(
+            [
+                event,
+                ", ".join(f"{name} {shown.quantity(value)}" for name, value in centre),
+                f"{shown.number(each.major)} by {shown.quantity(each.minor)}",
+                f"{math.degrees(each.azimuth):.0f} deg",
+                f"{each.inside} of {each.count}",
+            ]
+        )
+    ellipse = f"semi-axes of the {100 * PROBABILITY:g} % ellipse"
+    return Table("Ellipses", ["position at", "centre", ellipse, "azimuth", "runs in it"], rows=rows)
 
 
 def _failures(result: ResultData) -> Table:

@@ -13,7 +13,8 @@ import numpy as np
 
 from simcore.arrays import Array, Indices, Mask
 
-FAILURES = "failures"
+FAILURES, LOST = "failures", "lost runs"
+"""The key of the outcome that a run is lost, and what readers call it."""
 SIGNIFICANCE = 0.01
 """The chance, at most, that any draw is named as the cause of an outcome that none affects."""
 WORST_SHARE = 0.1
@@ -69,6 +70,11 @@ def rank(draws: Mapping[str, Array], outcome: Array, *, bad: Mask) -> list[Cause
 def outcome_name(metric: str) -> str:
     """Return the name of a metric among outcomes, which does not displace the failures."""
     return f"metrics.{metric}" if metric == FAILURES else metric
+
+
+def outcome_title(outcome: str) -> str:
+    """Return what readers call the outcome with this key."""
+    return LOST if outcome == FAILURES else outcome
 
 
 def worst_runs(badness: Array) -> Mask:

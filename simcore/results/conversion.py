@@ -21,17 +21,34 @@ _OURS = ("run", "case", _FAILURE, "time", "recorded_run")
 
 
 def columns(result: ResultData) -> dict[str, Array | list[str]]:
-    """Return each metric, the cause of failure and each draw, run by run."""
+    """Return each metric, the cause of failure, each draw and each event, run by run."""
     causes = {each.run: f"{each.component}: {each.cause}" for each in result.failures}
     metrics = {header: result.values[name] for name, header in _headers(result).items()}
     failures = [causes.get(run, "") for run in result.indices.tolist()]
     draws = {header: result.draws[name] for name, header in _draw_headers(result).items()}
-    return {**metrics, _FAILURE: failures, **draws}
+    return {**metrics, _FAILURE: failures, **draws, **_event_columns(result)}
+
+
+def _event_columns(result: ResultData) -> dict[str, Array]:
+    """Return each run's time and position at each event and, if there are events, its last time."""
+    if not result.events:
+        return {}
+    places = {
+        f"events.{event}.{signal}": values
+        for event, positions in result.event_positions.items()
+        for signal, values in positions.items()
+    }
+    times = {f"events.{name}": each for name, each in result.events.items()}
+    return (
+        times
+        | {name: each for name, each in places.items() if name not in times}
+        | {"ended": result.lengths}
+    )
 
 
 def _draw_headers(result: ResultData) -> dict[str, str]:
     """Return each draw's column: its name, or `draws.NAME` where a metric has that."""
-    taken, headers = set(_headers(result).values()), {}
+    taken, headers = {*_headers(result).values(), *_event_columns(result)}, {}
     for name in result.draws:
         header = name
         while header in taken:
@@ -43,10 +60,11 @@ def _draw_headers(result: ResultData) -> dict[str, str]:
 def _headers(result: ResultData) -> dict[str, str]:
     """Return each metric's column: its name, or `metrics.NAME` where that is taken."""
     headers: dict[str, str] = {}
+    ours = (*_OURS, *_event_columns(result))
     for name in result.values:
         header = name
         while (
-            header in (*_OURS, *headers.values())
+            header in (*ours, *headers.values())
             or header.startswith(("history.", "'"))
             or (header != name and header in result.values)
         ):
@@ -67,6 +85,9 @@ def dataset(result: ResultData) -> "Dataset":
         whole[header].attrs["units"] = result.info[name].unit
     for name, header in _draw_headers(result).items():
         whole[header].attrs["units"] = result.draw_units[name]
+    times = {"ended", *(f"events.{name}" for name in result.events)}
+    for header in _event_columns(result):
+        whole[header].attrs["units"] = "s" if header in times else "m"
     recorded = [
         xarray.Dataset(
             {f"history.{n}": ("time", v, {"units": h.units[n]}) for n, v in h.signals.items()},
@@ -91,8 +112,16 @@ def write_mat(result: ResultData, path: Path, overwrite: bool) -> None:
     if result.draws:
         content["draws"] = _fields(result.draws)
         content["draw_units"] = _fields({name: result.draw_units[name] for name in result.draws})
+    if result.ended is not None:
+        content["ended"] = result.ended
+    if result.events:
+        content["events"] = _fields(result.events)
+    if places := {name: _fields(each) for name, each in result.event_positions.items() if each}:
+        content["event_positions"] = _fields(places)
     for run, history in result.histories.items():
-        content[f"history_{run}"] = {"time": history.time, "signals": _fields(history.signals)}
+        events = {"events": _fields(history.events)} if history.events else {}
+        signals = _fields(history.signals)
+        content[f"history_{run}"] = {"time": history.time, "signals": signals, **events}
     with new_file(path) as draft, draft.open("wb") as file:
         savemat(file, content, long_field_names=True, oned_as="column")
 

@@ -50,6 +50,9 @@ class Point(TypedDict):
     failed: int
     passed: bool
     metrics: dict[str, MetricSummary]
+    requirements: NotRequired[list[Mapping[str, Any]]]
+    length: NotRequired[float]
+    """Formats 1 and 2 lack this and the `requirements`."""
 
 
 class SobolIndices(TypedDict):

@@ -18,15 +18,26 @@ from simcore.envelopes.moments import Envelope, Moments
 from simcore.flights.batch import Batch
 from simcore.flights.idle_faults import on_idle_faults
 from simcore.flights.scorecard import MetricInfo
+from simcore.instants import SAME_INSTANT
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
 from simcore.numerics.angles import gathered
 from simcore.results.causes import FAILURES, Cause, outcome_name, rank, worst_runs
+from simcore.results.landing import (
+    Landing,
+    fit_landing,
+    horizontal,
+    scored_positions,
+    without_points,
+)
 from simcore.results.requirements import Judgement, judge, worse_direction
-from simcore.results.statistics import Summary, share_bounds, summarise
+from simcore.results.statistics import Summary, share_bounds, summarise, summarise_times
 from simcore.results.storage import strict
 from simcore.results.worst_run import severities, worst_place
 from simcore.scenarios.scenario import Scenario
+
+ABORT = "abort."
+"""The prefix of the events that `[abort]` limits make. Tables and plots show them as failures."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,6 +60,8 @@ class ResultData:
     draws: Mapping[str, Array] = field(default_factory=dict)
     draw_units: Mapping[str, str] = field(default_factory=dict)
     events: Mapping[str, Array] = field(default_factory=dict)
+    ended: Array | None = None
+    event_positions: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -79,6 +92,8 @@ class ResultData:
             draws=batch.draws,
             draw_units=batch.draw_units,
             events=batch.events,
+            ended=batch.ended,
+            event_positions=batch.event_positions,
         )
 
     @property
@@ -118,6 +133,58 @@ class ResultData:
         }
 
     @cached_property
+    def no_value(self) -> dict[str, str]:
+        """The reason for each metric that has no value in any run, by the metric's name."""
+        return {name: self.why_no_value(name) for name in self.info if name not in self.metrics}
+
+    def why_no_value(self, metric: str) -> str:
+        """Return why runs lack a value of a `metric`, as a clause."""
+        lacking = np.isnan(self.values[metric]) & ~self.lost
+        if not lacking.any():
+            return "every run failed" if self.lost.all() else "only runs that failed lack one"
+        start, _ = self.window_of(metric) or (0.0, None)
+        early = self.lengths[lacking] < start
+        too_late = f"the runs ended before its window starts at {start:g} s"
+        reason = self.info[metric].no_value or "the metric gave NaN, or its window holds no tick"
+        if early.all():
+            return too_late
+        return f"{too_late}, or {reason}" if early.any() else reason
+
+    def window_of(self, metric: str) -> tuple[float, float] | None:
+        """Return the start and end of a `metric`'s window in seconds, or None for an event's."""
+        spec = self.scenario.specification
+        shadow, _, own = metric.partition(".")
+        table = spec.metrics.get(metric) or spec.metrics.get(own if shadow in spec.shadows else "")
+        if table is not None and table.kind in ("at-event", "event-time"):
+            return None
+        return (table and table.window) or spec.score.window or (0.0, spec.duration)
+
+    @property
+    def lengths(self) -> Array:
+        """The seconds that each run flew, (runs,): `ended`, or without events the duration."""
+        duration = self.scenario.specification.duration
+        return (
+            self.ended if self.events and self.ended is not None else np.full(self.runs, duration)
+        )
+
+    @cached_property
+    def landings(self) -> dict[str, Landing]:
+        """The `Landing` at each event that ends runs, or at which east and north are scored."""
+        metres = {name: v for name, v in self.values.items() if self.info[name].unit == "m"}
+        places = scored_positions(self.scenario.specification.metrics, metres)
+        for event, positions in self.event_positions.items():
+            ends = (np.abs(self.events[event] - self.lengths) <= SAME_INSTANT).any()
+            ends &= not event.startswith(ABORT)
+            if horizontal(positions) and (ends or horizontal(places.get(event, {}))):
+                places[event] = dict(positions)
+        found = {}
+        for event, positions in places.items():
+            if pair := horizontal(positions):
+                points = np.where(self.diverged, np.nan, [positions[name] for name in pair])
+                found[event] = fit_landing(pair, points)
+        return {event: each for event, each in found.items() if each is not None}
+
+    @cached_property
     def envelopes(self) -> dict[str, Envelope]:
         """The spread of all runs over time, by a name such as "error.up" or "nees".
 
@@ -150,6 +217,10 @@ class ResultData:
             "worst": self.worst,
             "passed": self.passed,
             "metrics": {name: asdict(each) for name, each in self.metrics.items()},
+            "no_value": self.no_value,
+            "events": {name: asdict(summarise_times(each)) for name, each in self.events.items()},
+            "ended": None if self.ended is None else asdict(summarise_times(self.ended)),
+            "landings": {name: without_points(each) for name, each in self.landings.items()},
             "requirements": [{**asdict(each), "met": each.met} for each in self.requirements],
             "failures": [asdict(each) for each in self.failures],
             "causes": {name: [asdict(c) for c in each] for name, each in self.causes.items()},

@@ -59,6 +59,13 @@ def summarise(values: Array, info: MetricInfo) -> Summary:
     )
 
 
+def summarise_times(times: Array) -> Summary:
+    """Summarise an instant of each run, such as that of an event, which no run need have."""
+    if np.isnan(times).all():
+        return Summary(math.nan, math.nan, ci95=(math.nan, math.nan), count=0, unit="s")
+    return summarise(times, MetricInfo("s", lower=0.0))
+
+
 def quantile(values: Array, share: float) -> float:
     """Return the value below which a `share` of the values lies, interpolated as NumPy does.
 

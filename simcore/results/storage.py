@@ -20,7 +20,7 @@ from simcore.flights.scorecard import MetricInfo
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
 
-FORMAT = 2
+FORMAT = 3
 UNFINISHED = "partial"
 """The kind of a manifest whose folder is still being written."""
 REPLAY = "replay"
@@ -70,6 +70,7 @@ def write_batch(path: Path, batch: Batch) -> None:
             run: {name: each.units[name] for name in each.signals}
             for run, each in batch.histories.items()
         },
+        "history_events": {run: dict(each.events) for run, each in batch.histories.items()},
         "angles": sorted({name for each in batch.histories.values() for name in each.angles}),
     }
     arrays: dict[str, Any] = {
@@ -83,6 +84,19 @@ def write_batch(path: Path, batch: Batch) -> None:
     if batch.draws:
         index["draws"] = {name: batch.draw_units[name] for name in batch.draws}
         arrays["draws"] = np.array(list(batch.draws.values()))
+    if batch.ended is not None:
+        arrays["ended"] = batch.ended
+    if batch.onsets:
+        index["onsets"] = list(batch.onsets)
+        arrays["onsets"] = np.array(list(batch.onsets.values()))
+    if batch.events:
+        index["events"] = list(batch.events)
+        arrays["events"] = np.array(list(batch.events.values()))
+        index["event_positions"] = {
+            name: list(each) for name, each in batch.event_positions.items()
+        }
+        positions = [row for each in batch.event_positions.values() for row in each.values()]
+        arrays["event_positions"] = np.array(positions)
     values = np.array(list(batch.values.values()))
     with new_file(path) as draft:
         np.savez(draft, index=json.dumps(index), runs=batch.indices, values=values, **arrays)
@@ -96,7 +110,11 @@ def read_batch(path: Path) -> Batch:
             for run, units in index["histories"].items():
                 time, *rows = arrays[f"history_{run}"]
                 histories[int(run)] = History(
-                    time, dict(zip(units, rows, strict=True)), units=units, angles=angles
+                    time,
+                    dict(zip(units, rows, strict=True)),
+                    units=units,
+                    angles=angles,
+                    events=index.get("history_events", {}).get(run, {}),
                 )
             moments = None
             if "moments" in index:
@@ -108,6 +126,15 @@ def read_batch(path: Path) -> Batch:
                 )
             units = index.get("draws", {})
             draws = dict(zip(units, arrays["draws"], strict=True)) if units else {}
+            events, onsets = (  # formats 1 and 2 have neither, nor the runs' ends
+                dict(zip(index[key], arrays[key], strict=True)) if key in index else {}
+                for key in ("events", "onsets")
+            )
+            stored = iter(arrays["event_positions"] if events else ())
+            positions = {
+                event: {signal: next(stored) for signal in signals}
+                for event, signals in index.get("event_positions", {}).items()
+            }
             warnings = index.get("warnings", ())  # format 1 has none, nor what follows them
             return Batch(
                 arrays["runs"],
@@ -122,8 +149,12 @@ def read_batch(path: Path) -> Batch:
                 moments=moments,
                 draws=draws,
                 draw_units=units,
+                events=events,
+                onsets=onsets,
+                ended=arrays.get("ended"),
+                event_positions=positions,
             )
-    except (OSError, ValueError, KeyError, TypeError, EOFError, BadZipFile) as error:
+    except (OSError, ValueError, KeyError, TypeError, EOFError, StopIteration, BadZipFile) as error:
         raise InputError(f"{path} is missing or damaged: {error}") from None
 
 

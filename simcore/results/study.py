@@ -32,7 +32,9 @@ class StudyData:
         if len(self.results) == 1:
             return found
         return tuple(
-            replace(each, message=f"with {_listed(cases[each.kind, each.message])}, {each.message}")
+            replace(
+                each, message=f"with {listed_cases(cases[each.kind, each.message])}, {each.message}"
+            )
             for each in found
         )
 
@@ -46,6 +48,7 @@ class StudyData:
 OutcomeData: TypeAlias = ResultData | StudyData
 
 
-def _listed(names: list[str]) -> str:
+def listed_cases(names: list[str]) -> str:
+    """Return the first few names, and the number of the others."""
     more = len(names) - _MOST_NAMED
     return "; ".join(names[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else "")

@@ -13,9 +13,10 @@ from simcore.results.findings import (
     Difference,
 )
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
-from simcore.studies.differences import differences, in_words
+from simcore.studies.differences import differences, in_words, warned_of_short_wins
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch
+from simcore.studies.lengths import length_sentence
 from simcore.studies.setup import Setup
 
 _TRUTH = "truth"
@@ -84,10 +85,11 @@ def compare(
             results[name] = fleet.fly(setup)
         lead = results[first].headline
         rows = [row for name in others for row in differences(results, name, first)]
+        results = warned_of_short_wins(results, rows)
         if _TRUTH in results and _TRUTH not in named:
             for name in named:
                 rows += [row for row in differences(results, name, _TRUTH) if row["metric"] == lead]
-        featured = max(named, key=lambda name: (results[name].lost | results[name].diverged).sum())
+        featured = max(named, key=lambda name: _losses(results[name]))
         results[featured] = fleet.with_worst(setups[featured], results[featured])
         summaries = {
             name: each.to_json() | {"cpu_ms_per_run": 1e3 * each.cpu_seconds / each.runs}
@@ -95,9 +97,18 @@ def compare(
         }
         findings = CompareFindings(results=summaries, differences=rows, featured=featured)
         leading = [row for row in rows if row["metric"] == lead]
-        verdict = _verdict(leading[: len(others) or 1], results)
+        leading = leading[: len(others) or 1]
+        if lead != "tracking_rmse":  # the first metric may say little of what the loop is for
+            required = results[first].scenario.specification.requirements.keys() - {lead}
+            leading += [row for row in rows if row["metric"] in required]
+        verdict = _verdict(leading, results)
         study = Study("compare", passed=True, verdict=verdict, findings=findings, results=results)
         return fleet.finish(study)
+
+
+def _losses(result: Result) -> tuple[int, int]:
+    """Return the number of runs that failed or diverged, and then that of all lost runs."""
+    return int((result.lost | result.diverged).sum()), int((~result.survived).sum())
 
 
 def _name(choice: Choice) -> str:
@@ -113,4 +124,6 @@ def _verdict(rows: Sequence[Difference], results: Mapping[str, Result]) -> str:
     for name, result in results.items():
         if result.failed:
             sentences.append(f"{name} failed {result.failed} of {result.runs} runs.")
-    return " ".join(sentences)
+        if missed := [each.metric for each in result.requirements[1:] if not each.met]:
+            sentences.append(f"{name} does not meet {', '.join(missed)}.")
+    return " ".join(filter(None, [*sentences, length_sentence(results)]))

@@ -1,4 +1,4 @@
-"""Flying a bad run alone, so that the plugin's own exception reaches a debugger."""
+"""Flying a failed or diverged run alone, so that the plugin's own exception reaches a debugger."""
 
 import inspect
 

@@ -1,6 +1,6 @@
 """The verdict on each metric of two simulations that met the same noise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from simcore.outcomes.result import Result
 from simcore.results.findings import Difference
 from simcore.results.statistics import student
 from simcore.studies.evidence import ROUNDING, percent, sign_test, wild_runs, worsening
+from simcore.studies.lengths import scored_time, shorter_runs, warned_of_length
 
 SAME = "no detectable difference"
 NEGLIGIBLE = "too small to matter"
 MATTERS = 1.0
 """In percent, the least difference that is called better or worse."""
+_SHORTER = "undecided: the better scores come from shorter runs"
+_FEWER = "undecided: the better scores come with fewer values"
 _CLEAR = 0.025
 _CLEAR_BY_SIGNS_ALONE = 0.005
 
@@ -32,7 +35,8 @@ def differences(results: Mapping[str, Result], candidate: str, against: str) -> 
         mine, theirs = own.values[name][both], rival.values[name][both]
         change = np.subtract(mine, theirs, out=np.zeros(len(mine)), where=mine != theirs)
         reach = info.upper - info.lower
-        verdict = _by_losses(own, rival, name) or _by_values(mine, theirs, change, info.worse)
+        verdict = _by_losses(own, rival, name) or _by_values(mine, theirs, change, own.worse(name))
+        verdict = _by_coverage(own, rival, name, verdict)
         rows.append(
             {
                 "candidate": candidate,
@@ -47,6 +51,22 @@ def differences(results: Mapping[str, Result], candidate: str, against: str) -> 
             }
         )
     return rows
+
+
+def warned_of_short_wins(
+    results: Mapping[str, Result], rows: Sequence[Difference]
+) -> dict[str, Result]:
+    """Return the results, with a warning on each whose short runs left a row undecided."""
+    short = {name: np.zeros(each.runs, dtype=bool) for name, each in results.items()}
+    for row in (each for each in rows if each["verdict"] == _SHORTER):
+        pair = row["candidate"], row["against"]
+        times = {name: scored_time(results[name], row["metric"]) for name in pair}
+        for one, other in (pair, pair[::-1]):
+            short[one] |= shorter_runs(times[one], times[other])
+    return {
+        name: warned_of_length(each, short[name], than="those that they are compared with")
+        for name, each in results.items()
+    }
 
 
 def in_words(row: Difference) -> str:
@@ -77,10 +97,24 @@ def _by_values(own: Array, rival: Array, change: Array, worse: Worse) -> str:
     return SAME
 
 
-def _by_losses(own: Result, rival: Result, metric: str) -> str | None:
-    """Judge by rank, with a failed or diverged run last; None if both lost the same runs.
+def _by_coverage(own: Result, rival: Result, metric: str, verdict: str) -> str:
+    """Deny a win to the side that was scored on less: on shorter runs, or on fewer of them."""
+    if not verdict.startswith(("better", "worse")) or verdict.endswith("more runs"):
+        return verdict
+    winner, loser = (own, rival) if verdict.startswith("better") else (rival, own)
+    if shorter_runs(scored_time(winner, metric), scored_time(loser, metric)).any():
+        return _SHORTER
+    finished = ~(own.lost | own.diverged | rival.lost | rival.diverged)
+    ours, theirs = (np.isnan(each.values[metric]) & finished for each in (winner, loser))
+    if ours.sum() > theirs.sum() and (not theirs.any() or _clear(ours & ~theirs, theirs & ~ours)):
+        return _FEWER
+    return verdict
 
-    The side that loses more runs is never the better.
+
+def _by_losses(own: Result, rival: Result, metric: str) -> str | None:
+    """Judge by rank, with a failed or diverged run last; None if those are the same runs.
+
+    The side that has more of them is never the better.
     """
     ours, theirs = own.lost | own.diverged, rival.lost | rival.diverged
     if (ours == theirs).all():
@@ -95,12 +129,12 @@ def _by_losses(own: Result, rival: Result, metric: str) -> str | None:
     margin = np.where(ours | theirs, 0.0, MATTERS / 100.0 * np.abs(rival.values[metric]))
     wins, losses = mine + margin < others, others + margin < mine
     if _clear(wins, losses) and more * int(wins.sum() - losses.sum()) > 0:
-        return "undecided: the better scores come with more lost runs"
+        return "undecided: the better scores come with more failed or diverged runs"
     if not (ours.any() and theirs.any()):
         return by_losses
     if not _clear(wins, losses):
         return SAME
-    if own.info[metric].worse == "either":
+    if own.worse(metric) == "either":
         return "different"
     return "better" if wins.sum() > losses.sum() else "worse"
 

@@ -22,6 +22,7 @@ from simcore.outcomes import folder
 from simcore.outcomes.result import Result
 from simcore.outcomes.study import Study
 from simcore.registry.registry import frozen_plugins, registry
+from simcore.results.missing_values import with_remarks_on_values
 from simcore.results.out_folder import OutFolder
 from simcore.studies.checkpoints import Checkpoints
 from simcore.studies.cluster import Cluster
@@ -64,7 +65,8 @@ class Fleet:
 
     def result(self, setup: Setup, batch: Batch) -> Result:
         versions = _package_versions() | registry(setup.plugins).versions
-        return Result.of(setup.scenario, batch, versions=versions, arguments=setup.arguments())
+        result = Result.of(setup.scenario, batch, versions=versions, arguments=setup.arguments())
+        return with_remarks_on_values(result)
 
     def batch(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Batch:
         runs = range(setup.scenario.specification.runs) if runs is None else runs

@@ -12,7 +12,7 @@ from simcore.errors import InputError
 from simcore.options.units import to_si
 from simcore.outcomes.result import Result
 from simcore.results.findings import Point
-from simcore.results.statistics import wilson
+from simcore.results.statistics import summarise_times, wilson
 from simcore.scenarios.scenario import Scenario
 from simcore.studies.arguments import Settings
 from simcore.studies.setup import Setup, inline
@@ -50,7 +50,7 @@ class Span:
 
 
 def point(settings: Settings, result: Result) -> Point:
-    share = float(result.survived.mean())
+    share, summary = float(result.survived.mean()), result.to_json()
     return Point(
         settings={key: Scenario(v=[each]).to_plain()["v"][0] for key, each in settings.items()},
         survived=share,
@@ -58,7 +58,9 @@ def point(settings: Settings, result: Result) -> Point:
         runs=result.runs,
         failed=result.failed,
         passed=result.passed,
-        metrics=result.to_json()["metrics"],
+        metrics=summary["metrics"],
+        requirements=summary["requirements"],
+        length=summarise_times(result.lengths).mean,
     )
 
 

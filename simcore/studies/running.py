@@ -88,8 +88,8 @@ def run(
             result = fleet.with_worst(setup, result)
         else:
             result = fleet.fly_for_report(setup, range(histories))
-        if debug and (bad := debugging.first_bad_run(result)) is not None:
-            result = fleet.result(setup, debugging.fly_alone(setup, result, bad))
+        if debug and (lost := debugging.first_bad_run(result)) is not None:
+            result = fleet.result(setup, debugging.fly_alone(setup, result, lost))
         return fleet.finish(result)
 
 
@@ -105,7 +105,8 @@ def _until_narrow(
     while True:
         result = fleet.result(setup, whole)
         if missing := wanted.keys() - result.metrics.keys():
-            raise InputError(f"width: no run has a value of {', '.join(sorted(missing))}")
+            name = min(missing)
+            raise InputError(f"width: no run has a value of {name}: {result.no_value[name]}")
         intervals = {name: result.metrics[name].ci95 for name in wanted}
         excess = max((high - low) / wanted[name] for name, (low, high) in intervals.items())
         if excess <= 1.0:

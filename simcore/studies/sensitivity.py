@@ -13,12 +13,13 @@ from simcore.doubts import Doubt
 from simcore.errors import InputError
 from simcore.outcomes.result import Result
 from simcore.outcomes.study import Study
-from simcore.results.causes import FAILURES, outcome_name
+from simcore.results.causes import FAILURES, outcome_name, outcome_title
 from simcore.results.findings import SensitivityFindings, SobolIndices
 from simcore.results.requirements import FAILED_SHARE
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch
+from simcore.studies.lengths import spread_sentence
 from simcore.studies.setup import Setup
 
 NOISE = "noise"
@@ -45,7 +46,7 @@ def sensitivity(
     """Estimate the share of a metric's variance that each dispersion accounts for.
 
     The factors of these Sobol indices are the scenario's dispersions, and "noise" for all its
-    other randomness. If some runs do not survive, the outcome "failures" gets indices too.
+    other randomness. If some runs are lost, that outcome gets indices too, as "failures".
     The other arguments are those of `run`.
 
     Args:
@@ -99,7 +100,8 @@ def sensitivity(
             "indices": indices,
             "featured": _CASE,
         }
-        verdict = " ".join(_sentence(name, each) for name, each in indices.items())
+        sentences = [_sentence(outcome_title(name), each) for name, each in indices.items()]
+        verdict = " ".join([*sentences, spread_sentence(result, metric)]).strip()
         study = Study(
             "sensitivity", passed=True, verdict=verdict, findings=findings, results={_CASE: result}
         )

@@ -15,6 +15,7 @@ from simcore.results.statistics import wilson
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch
+from simcore.studies.lengths import length_sentence, warned_of_early_ends
 from simcore.studies.points import Span, case_name, point, shown
 from simcore.studies.setup import Setup
 
@@ -46,8 +47,8 @@ def stress(
 ) -> Study:
     """Find the mildest value of a key at which a given share of the runs is lost.
 
-    A run is lost if it fails, diverges or breaks a requirement's limit. The search scans eight
-    steps and then bisects, so it can miss a weakness that is narrower than a step.
+    A run is lost if it fails, diverges or lies outside a requirement's limits. The search scans
+    eight steps and then bisects, so it can miss a weakness that is narrower than a step.
     The other arguments are those of `run`.
 
     Args:
@@ -89,8 +90,6 @@ def stress(
         place = 1.0 if found is None else found
         setup = base.changed({key: span.at(place)})
         result = flown[place] = fleet.with_worst(setup, flown[place])
-        failing = result.indices[~result.survived].tolist()
-        example = result.worst if result.worst in failing else next(iter(failing), None)
         cases = [({key: span.at(at)}, flown[at]) for at in sorted(flown)]
         share = f"{100 * probability:g} % of runs are lost"
         low, high = ("beyond the range" if each is None else each for each in interval)
@@ -103,13 +102,14 @@ def stress(
             "threshold": threshold,
             "ci95": interval,
             "probability": probability,
-            "replay": None if example is None else result.command(example),
+            "replay": None if result.survived.all() else result.command(result.worst),
             "keys": [key],
             "shown": shown(setup),
             "points": [point(*each) for each in cases],
             "featured": case_name({key: span.at(place)}),
         }
-        results = {case_name(chosen): each for chosen, each in cases}
+        results = warned_of_early_ends({case_name(chosen): each for chosen, each in cases})
+        verdict = f"{verdict} {length_sentence(results)}".strip()
         study = Study("stress", passed=True, verdict=verdict, findings=findings, results=results)
         return fleet.finish(study)
 

@@ -10,6 +10,7 @@ from simcore.results.findings import PointFindings
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch
+from simcore.studies.lengths import length_sentence, warned_of_early_ends
 from simcore.studies.points import Span, case_name, point, shown, sobol_sample
 from simcore.studies.setup import Setup, inline
 
@@ -42,9 +43,10 @@ def sweep(
     Returns:
         A study with a case for each point, named as in "model.noise_scale=10". In its `findings`,
             each of the "points" has its "settings", the share of runs that "survived" with its
-            interval "survived_ci95", and "runs", "failed", "passed" and "metrics" as in
-            `Result.to_json()`. "keys" lists the varied keys, "grid" their values as texts (None
-            for a sample), and "shown" the metrics that the report draws.
+            interval "survived_ci95", the runs' mean "length" in seconds, and "runs", "failed",
+            "passed", "metrics" and "requirements" as in `Result.to_json()`. "keys" lists the varied
+            keys, "grid" their values as texts (None for a sample), and "shown" the metrics that the
+            report draws.
     """
     base = Setup(scenario, plugins).choosing(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
@@ -69,6 +71,7 @@ def sweep(
     with launch(execution, many=True) as fleet:
         fleet.expect(sum(each.scenario.specification.runs for each in setups.values()))
         results = {name: fleet.fly(setup) for name, setup in setups.items()}
+        results = warned_of_early_ends(results)
         points = {name: point(cases[name], result) for name, result in results.items()}
         weakest = min(reversed(points), key=lambda name: points[name]["survived"])
         results[weakest] = fleet.with_worst(setups[weakest], results[weakest])
@@ -76,6 +79,7 @@ def sweep(
         verdict = f"The requirements are met at {held} of {count} points."
         if (share := points[weakest]["survived"]) < 1:
             verdict += f" The fewest runs survive, {share:.1%}, at {weakest}."
+        verdict = f"{verdict} {length_sentence(results)}".strip()
         findings: PointFindings = {
             "keys": list(vary),
             "grid": None if sobol else [[inline(v) for v in each] for each in vary.values()],

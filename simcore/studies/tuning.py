@@ -1,6 +1,7 @@
 """Choosing options for the best closed-loop metric, and confirming them on fresh noise."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,13 @@ from simcore.results.data_paths import moved_to
 from simcore.results.findings import (
     TuneFindings,
 )
+from simcore.results.requirements import worse_direction
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
-from simcore.studies.differences import differences, in_words
+from simcore.studies.differences import differences, in_words, warned_of_short_wins
 from simcore.studies.evidence import worsening
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch, saving
+from simcore.studies.lengths import cut_short, ends_early, warned_if_cut_short
 from simcore.studies.points import Span, case_name, point, shown, sobol_sample
 from simcore.studies.setup import Setup
 
@@ -78,7 +81,8 @@ def tune(
     )
     needed = [metric, "anees"] if consistent else [metric]
     base.check(*needed)
-    if base.info[metric].worse == "either":
+    requirement = base.scenario.specification.requirements.get(metric)
+    if worse_direction(base.info[metric], requirement) == "either":
         raise InputError(f'"{metric}" has no better direction to tune towards')
     for end in (0.0, 1.0):
         base.changed({key: span.at(end) for key, span in spans.items()}).check()
@@ -91,8 +95,14 @@ def tune(
                 trials[name] = chosen, fleet.fly(base.changed(chosen))
             return trials[name]
 
+        original = cache(lambda: fleet.fly(base))
+
         def cost(fractions: Array) -> float:
-            return _cost(fly(fractions)[1], metric, consistent=consistent)
+            trial = fly(fractions)[1]
+            unscored = np.isnan(trial.values[metric]) & ~trial.lost
+            if ends_early(trial).any():
+                unscored |= cut_short(trial, original(), metric)
+            return _cost(trial, metric, consistent=consistent) + _PENALTY**2 * unscored.mean()
 
         own_seed = base.scenario.specification.seed
         place, settled = _search(cost, len(spans), seed=own_seed)
@@ -103,6 +113,9 @@ def tune(
         tuned = fresh.changed(best)
         results = {"start": fleet.fly(fresh), "tuned": fleet.with_worst(tuned, fleet.fly(tuned))}
         rows = differences(results, "tuned", "start")
+        results = warned_of_short_wins(results, [row for row in rows if row["metric"] == metric])
+        others = [each for _, each in trials.values()]
+        results["tuned"] = warned_if_cut_short(results["tuned"], others, metric)
         outcome = next((in_words(row) for row in rows if row["metric"] == metric), "missing")
         passed = results["tuned"].passed and not outcome.startswith(("worse", "missing"))
         verdict = f"Best: {case_name(best)}. On fresh noise, {metric} against the start: {outcome}."
@@ -159,7 +172,7 @@ def _cost(result: Result, metric: str, *, consistent: bool) -> float:
     """The inverse hyperbolic sine keeps the order of scores, and any size below the penalties."""
     if metric not in result.metrics or (consistent and "anees" not in result.metrics):
         return _PENALTY**4
-    cost = np.arcsinh(worsening(result.metrics[metric].mean, 0.0, result.info[metric].worse))
+    cost = np.arcsinh(worsening(result.metrics[metric].mean, 0.0, result.worse(metric)))
     cost = min(cost, _PENALTY)
     if consistent:
         cost += _PENALTY * np.arcsinh(max(0.0, abs(result.metrics["anees"].mean - 1.0) - _AIM))

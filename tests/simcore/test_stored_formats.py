@@ -52,3 +52,14 @@ def test_a_result_of_format_2_opens_with_its_warnings_and_notes():
     written = json.loads((STORED / "result-format-2" / "manifest.json").read_text())["summary"]
     assert_holds(result.to_json(), written)
     assert ([each.kind for each in result.warnings], len(result.notes)) == (["known-fault"], 1)
+
+
+def test_a_result_of_format_3_opens_with_its_events():
+    folder = STORED / "result-format-3"
+    result = simcore.load(folder)
+    assert_holds(result.to_json(), json.loads((folder / "manifest.json").read_text())["summary"])
+    with (folder / "runs.csv").open() as file:
+        written = [float(row["events.finish"]) for row in csv.DictReader(file)]
+    assert result.events["finish"] == pytest.approx(written)
+    assert result.histories[0].events["finish"] == result.histories[0].time[-1] == written[0]
+    assert result.landings["finish"].count == 4

@@ -38,12 +38,24 @@ class Playback {
       const text = this.time.map((time) => `${+time.toPrecision(6)} s`);
       return { type, x, y, z, text, name: plain(line.label), mode: "lines", line: style };
     });
+    const [x, y, z] = [0, 1, 2].map((axis) => path.marks.map((mark) => mark.place[axis]));
+    const color = path.marks.map((mark) => data.eventColours[mark.kind]);
+    const events = {
+      type, x, y, z,
+      mode: "markers+text",
+      text: path.marks.map((mark) => plain(mark.name)),
+      textposition: path.marks.map((mark) => (mark.kind === "event" ? "top center" : "bottom center")),
+      hovertext: path.marks.map((mark) => `${+mark.time.toPrecision(6)} s`),
+      name: "events",
+      showlegend: false,
+      marker: { color, symbol: "diamond", size: this.spatial ? 4 : 9 },
+    };
     const marker = { color: path.lines.map((line) => line.colour), size: this.spatial ? 5 : 10 };
     const now = { type, ...this.at(0), mode: "markers", marker, showlegend: false, hoverinfo: "skip" };
     const config = { responsive: true, displaylogo: false, scrollZoom: false };
     const buttons = this.spatial ? ["zoom3d", "pan3d", "tableRotation"] : ["zoom2d", "resetScale2d"];
     config.modeBarButtons = [[...buttons, "toImage"]];
-    Plotly.react(this.element, [...lines, now], this.layout(path.unit), config);
+    Plotly.react(this.element, [...lines, events, now], this.layout(path.unit), config);
   }
 
   layout(unit) {
@@ -81,7 +93,7 @@ class Playback {
   show() {
     const { x, y, z } = this.at(this.slider.value);
     this.moved(this.showClock());
-    Plotly.restyle(this.element, { x: [x], y: [y], z: [z] }, [this.places.length]);
+    Plotly.restyle(this.element, { x: [x], y: [y], z: [z] }, [this.places.length + 1]);
   }
 
   play() {

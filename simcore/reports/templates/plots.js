@@ -114,6 +114,7 @@ function wrapped(text) {
 // One row for each kind of event. A fault is a bar for as long as it lasts.
 function drawEvents(element, view) {
   const kinds = [...new Set(view.events.map((event) => event.kind))];
+  const late = 0.1 * view.range[0] + 0.9 * view.range[1]; // a name to its right would be cut off
   const traces = view.events.map((event) => {
     const x = event.end === null ? [event.time] : [event.time, event.end];
     const color = data.eventColours[event.kind];
@@ -123,8 +124,8 @@ function drawEvents(element, view) {
       hovertext: wrapped(`${event.kind} at ${+event.time.toPrecision(6)} s: ${event.text}`),
       hoverinfo: "text",
       mode: "lines+markers+text",
-      text: event.kind === "fault" ? [plain(event.text), ""] : "",
-      textposition: "top right",
+      text: ["event", "fault"].includes(event.kind) ? [plain(event.text), ""] : "",
+      textposition: event.time > late ? "top left" : "top right",
       cliponaxis: false,
       line: { color, width: 4 },
       marker: { color, size: x.map((_, i) => (i ? 0 : 10)), symbol: "diamond", opacity: 1 },

@@ -120,7 +120,7 @@ def test_a_flight_agrees_with_python_control():
     control = pytest.importorskip("control")
     right = control.step_info(control.tf([16], [1, 1.6, 16]), np.linspace(0, 8, 16001))
     kinds = ("rise-time", "overshoot", "settling-time")
-    metrics = {kind: {"kind": kind, "of": "x", "against": "reference.u"} for kind in kinds}
+    metrics = {kind: {"kind": kind, "of": ["x"], "against": "reference.u"} for kind in kinds}
     values = simcore.run(spring(**metrics), runs=1).values
     assert values["rise-time"][0] == pytest.approx(right["RiseTime"], abs=2e-3)
     assert values["settling-time"][0] == pytest.approx(right["SettlingTime"], abs=2e-3)
@@ -133,6 +133,7 @@ def test_a_flight_agrees_with_python_control():
         ({"of": "x", "to": 1, "against": "reference.u"}, "found both"),
         ({"of": "x", "against": "v"}, 'against: expected the unit "m"'),
         ({"of": "x", "between": ["90 %", "10 %"]}, "smaller share first"),
+        ({"of": ["x", "v"]}, "expected one signal"),
         ({"of": "x", "to": "1 s"}, "metrics.rise.to"),
     ],
 )
