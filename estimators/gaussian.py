@@ -5,11 +5,18 @@ from typing import Annotated, TypeAlias
 import numpy as np
 from pydantic import Field
 
-from simcore import Estimate, Innovation, Model
-from simcore.toolkit.arrays import Array
+from simcore import Estimate, Innovation, Model, Reading
+from simcore.toolkit.algebra import diagonal
+from simcore.toolkit.arrays import Array, Mask
 
 Gate: TypeAlias = Annotated[float, Field(gt=0, lt=1)] | None
 """The probability with which a sound reading passes; others are rejected as outliers."""
+_VARIANCE_ROUNDING = 1e-12
+"""The share of a variance that rounding may spoil: 1e-16, with room for 10,000 times as much."""
+_MEAN_ROUNDING = 1e-13
+"""The same for a mean, in some hundred operations between two readings."""
+_CERTAIN = 1e-14
+"""An update that leaves less than this share of a variance has left nothing but rounding."""
 
 
 class GaussianFilter:
@@ -43,3 +50,35 @@ class GaussianFilter:
 
     def restore(self, snapshot: dict[str, object]) -> None:
         vars(self).update(snapshot)
+
+
+def exact_runs(noise: Array, reading: Reading) -> Mask | None:
+    """Return the runs in which a channel without noise is read, or None if there are none."""
+    if noise.diagonal().all():
+        return None
+    return np.asarray(((diagonal(noise) == 0.0) & reading.present).any(axis=0))
+
+
+def before_exact(covariance: Array, mean: Array, runs: Mask | None) -> Array:
+    """Return the covariance for an update by an exact reading, with rounding errors in it.
+
+    Exact readings drive variances to zero. Without this the gain would be one rounding error
+    divided by another, or zero, and the filter would blow up or ignore a perfect sensor.
+    """
+    return covariance if runs is None else covariance + _rounding(covariance, mean, runs)
+
+
+def after_exact(covariance: Array, before: Array, mean: Array, runs: Mask | None) -> Array:
+    """Return the covariance after an exact reading, given the one `before` it.
+
+    A state that the reading fixes gets zeros. The others keep the update's own rounding errors.
+    """
+    if runs is None:
+        return covariance
+    certain = (diagonal(covariance) <= _CERTAIN * diagonal(before)) & runs
+    return np.where(certain | certain[:, None], 0.0, covariance + _rounding(before, mean, runs))
+
+
+def _rounding(covariance: Array, mean: Array, runs: Mask) -> Array:
+    variances = _VARIANCE_ROUNDING * np.abs(diagonal(covariance)) + np.square(_MEAN_ROUNDING * mean)
+    return np.asarray(np.eye(len(mean))[:, :, None] * (variances * runs))

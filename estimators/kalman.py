@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from estimators.gaussian import Gate, GaussianFilter
+from estimators.gaussian import Gate, GaussianFilter, after_exact, before_exact, exact_runs
 from simcore import Model, Reading, Refusal, Step, doubt
 from simcore.toolkit.algebra import apply, diagonal, sandwich
 from simcore.toolkit.arrays import Array, Mask
@@ -50,15 +50,18 @@ class ExtendedKalmanFilter(GaussianFilter):
     def update(self, reading: Reading) -> None:
         model, point = self.model, self.mean
         noise = model.measurement_noise(reading)
+        exact = exact_runs(noise, reading)
+        prior = before_exact(self.covariance, self.mean, exact)
         for iteration in range(self.iterations):
             sensitivity = model.measurement_jacobian(point, reading)
             residual = model.residual(reading, model.measure(point, reading))
             if iteration:
                 residual = residual + apply(sensitivity, model.subtract(point, self.mean))
             change, covariance, self.innovation = linear_update(
-                self.covariance, sensitivity, noise, residual, reading.values, self.gate
+                prior, sensitivity, noise, residual, reading.values, self.gate
             )
             previous, point = point, model.constrain(model.add(self.mean, change))
+        covariance = after_exact(covariance, prior, self.mean, exact)
         if self.iterations > 1:
             doubt(
                 "diverged",

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from estimators.circles import Operator, angle_of, declared_turns, state_turns
-from estimators.gaussian import Gate, GaussianFilter
+from estimators.gaussian import Gate, GaussianFilter, after_exact, before_exact, exact_runs
 from simcore import InputError, Model, Reading, Step
 from simcore.toolkit.algebra import cholesky, multiply, multiply_transposed
 from simcore.toolkit.arrays import Array, tile
@@ -70,13 +70,15 @@ class UnscentedKalmanFilter(GaussianFilter):
         self.covariance = multiply_transposed(weighted, deviations, plus=noise, symmetric=True)
 
     def update(self, reading: Reading) -> None:
-        model = self.model
+        model, noise = self.model, self.model.measurement_noise(reading)
+        exact = exact_runs(noise, reading)
+        prior = self.covariance = before_exact(self.covariance, self.mean, exact)
         offsets, centre, shift, deviations = self._transform(
             lambda points: model.measure(points, reading),
             partial(model.difference, reading),
             self._channel_turns[reading.sensor],
         )
-        weighted, noise = deviations * self._weights, model.measurement_noise(reading)
+        weighted = deviations * self._weights
         spread = multiply_transposed(weighted, deviations, plus=noise, symmetric=True)
         cross = multiply_transposed(weighted, offsets)
         residual = model.residual(reading, centre + shift)
@@ -87,9 +89,8 @@ class UnscentedKalmanFilter(GaussianFilter):
         # P - K S K' as a sum of squares, the Joseph form of a sigma-point filter.
         left = multiply(gain, deviations, plus=offsets, scale=-1.0)
         added = multiply_transposed(multiply(gain, noise), gain, symmetric=True)
-        self.covariance = multiply_transposed(
-            left * self._weights, left, plus=added, symmetric=True
-        )
+        covariance = multiply_transposed(left * self._weights, left, plus=added, symmetric=True)
+        self.covariance = after_exact(covariance, prior, self.mean, exact)
 
     def _transform(
         self, function: Callable[[Array], Array], subtract: Operator, turns: Array

@@ -2,10 +2,16 @@
 
 import numpy as np
 
-from estimators.gaussian import GaussianFilter
+from estimators.gaussian import GaussianFilter, after_exact, before_exact, exact_runs
 from simcore import Innovation, Reading, Step
-from simcore.toolkit.algebra import apply, cholesky, multiply, multiply_transposed, triangularise
-from simcore.toolkit.arrays import Array, tile
+from simcore.toolkit.algebra import (
+    apply,
+    cholesky,
+    multiply,
+    multiply_transposed,
+    triangularise,
+)
+from simcore.toolkit.arrays import Array, Mask, tile
 from simcore.toolkit.filtering import outside_gate
 
 
@@ -36,12 +42,16 @@ class SquareRootFilter(GaussianFilter):
     def update(self, reading: Reading) -> None:
         model, present = self.model, reading.present
         channels, (size, runs) = len(present), self.mean.shape
+        noise = model.measurement_noise(reading)
+        if (exact := exact_runs(noise, reading)) is not None:
+            self._refactorise(before_exact(self.covariance, self.mean, exact), exact)
+        prior = self.covariance
         both = present & present[:, None]
         seen = multiply(model.measurement_jacobian(self.mean, reading), self.factor)
         array = np.zeros((channels + size, channels + size, runs))
         # A missing channel becomes one of unit noise that sees nothing.
         absent = np.eye(channels)[:, :, None] * ~present
-        array[:channels, :channels] = cholesky(both * model.measurement_noise(reading) + absent)
+        array[:channels, :channels] = cholesky(both * noise + absent)
         array[:channels, channels:] = np.where(present[:, None], seen, 0.0)
         array[channels:, channels:] = self.factor
         array = triangularise(array)
@@ -57,6 +67,11 @@ class SquareRootFilter(GaussianFilter):
             change, factor = change * ~rejected, np.where(rejected, self.factor, factor)
         self.mean = model.constrain(model.add(self.mean, change))
         self._set_factor(factor)
+        if exact is not None:
+            self._refactorise(after_exact(self.covariance, prior, self.mean, exact), exact)
+
+    def _refactorise(self, covariance: Array, runs: Mask) -> None:
+        self._set_factor(np.where(runs, cholesky(covariance), self.factor))
 
     def _set_factor(self, factor: Array) -> None:
         self.factor = factor
