@@ -33,7 +33,7 @@ from simcore.scenarios.builder import Builder
 from simcore.scenarios.models import ModelSource, build_plant
 from simcore.scenarios.scenario import Scenario
 from simcore.scenarios.schema import ActuatorTable, SensorTable, Timed
-from simcore.scenarios.sensors import build_sensor
+from simcore.scenarios.sensors import build_sensor, warn_of_large_misalignment
 
 _SHORTEST_PERIOD = 1e-9
 """Seconds: one count of the clock."""
@@ -167,6 +167,7 @@ class Assembly:
                 "batch; disperse the sensor's errors, or vary it with `simcore sweep`",
             )
             sensor, sheet = build_sensor(self.builder, table, self.true_signals)
+            warn_of_large_misalignment(sheet)
             return Instrument(
                 sensor,
                 sheet,

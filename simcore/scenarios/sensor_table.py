@@ -41,6 +41,7 @@ class SheetTable(Options):
 
     markov_bias: Correlated | None = None
     coloured_noise: Correlated | None = None
+    mounting: PerSignal | None = None
     misalignment: PerSignal | None = None
     misalignment_sigma: PerSignal | None = None
     lever_arm: tuple[Metres, Metres, Metres] = (0.0, 0.0, 0.0)

@@ -4,17 +4,21 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from simcore.contracts.sensor import Sensor
-from simcore.contracts.variable import Variable, find_variable, names_of, per_variable
+from simcore.contracts.variable import Variable, column, find_variable, names_of, per_variable
+from simcore.doubts import doubt
 from simcore.errors import InputError
-from simcore.options.checking import KeyedError, at_key, parse_options
+from simcore.numerics.attitude import subtract_turning
+from simcore.options.checking import KeyedError, at_key, parse_options, present_key
 from simcore.options.construction import declared_options, refuse_undeclared
 from simcore.scenarios.builder import Builder
 from simcore.scenarios.sensor_table import Correlated, SensorTable, SheetTable
 from simcore.scenarios.taken_keys import check_taken_keys
 from simcore.sensing.data_sheet import DataSheet
 from simcore.sensing.exposed import ExposedSensor
-from simcore.sensing.mounting import Axes, LeverArm
+from simcore.sensing.mounting import Axes, LeverArm, angles_of, turn_of
 from simcore.sensing.wander import Wander
 
 TELLABLE = (
@@ -24,6 +28,7 @@ TELLABLE = (
     "markov_bias",
     "coloured_noise",
     "scale_error",
+    "mounting",
     "misalignment",
     "misalignment_sigma",
     "lever_arm",
@@ -32,6 +37,12 @@ TELLABLE = (
     "surroundings",
 )
 _AXES = tuple(Variable(axis, "rad") for axis in "xyz")
+_MOUNTING = tuple(Variable(angle, "rad") for angle in ("roll", "pitch", "yaw"))
+_ORDER_MATTERS = math.radians(1.0)
+"""How far a misalignment may lie from the same numbers as roll, pitch and yaw, without a warning.
+
+The figure is our choice. It lets 8 deg about each axis pass, which is more than any tolerance.
+"""
 
 
 def build_sensor(
@@ -82,8 +93,14 @@ def _data_sheet(
         coloured_noise = markov_errors(sheet.coloured_noise, channels)
     turns = _numbers("misalignment", sheet.misalignment, _AXES, signed=True)
     spreads = _numbers("misalignment_sigma", sheet.misalignment_sigma, _AXES)
-    with at_key("misalignment" if any(turns) else "misalignment_sigma"):
-        axes = Axes(names_of(channels)) if any(turns + spreads) else None
+    angles = _numbers("mounting", sheet.mounting, _MOUNTING, signed=True)
+    if any(angles) and not isinstance(sheet.mounting, list | tuple | Mapping):
+        raise KeyedError("mounting", "expected a list of roll, pitch and yaw, or a table by name")
+    axes = None
+    turning = {"mounting": angles, "misalignment": turns, "misalignment_sigma": spreads}
+    if keys := [key for key, numbers in turning.items() if any(numbers)]:
+        with at_key(keys[0]):
+            axes = Axes(names_of(channels))
     lever_arm = None
     if any(sheet.lever_arm):
         with at_key("lever_arm"):
@@ -94,6 +111,7 @@ def _data_sheet(
         bias=_bias(table, sheet, channels),
         coloured_noise=coloured_noise,
         scale_error=tuple(_numbers("scale_error", table.scale_error, plain, signed=True)),
+        mounting=turn_of(angles) if any(angles) else None,
         misalignment=tuple(
             Wander(each.name, each.unit, value=turn, sigma=sigma)
             for each, turn, sigma in zip(_AXES, turns, spreads, strict=True)
@@ -105,6 +123,22 @@ def _data_sheet(
         surroundings=sensor.surroundings if isinstance(sensor, ExposedSensor) else (),
         told=_told(sheet.told),
     )
+
+
+def warn_of_large_misalignment(sheet: DataSheet) -> None:
+    """Warn of a misalignment that differs from the same numbers as roll, pitch and yaw."""
+    turn = [each.value for each in sheet.misalignment]
+    if np.count_nonzero(turn) < 2:
+        return
+    angles = angles_of(turn)
+    if np.linalg.norm(subtract_turning(column(turn), angles, 0)) > _ORDER_MATTERS:
+        same = ", ".join(f'"{each + 0.0:g} deg"' for each in np.degrees(angles[:, 0]).round(4))
+        doubt(
+            "assumed",
+            f"{present_key()}.misalignment is a rotation vector, which is one turn about a slanted "
+            "axis and not a roll, pitch and yaw; give those as `mounting`, or write "
+            f"mounting = [{same}] if the rotation vector is meant",
+        )
 
 
 def _bias(

@@ -17,12 +17,14 @@ class DataSheet:
     + bias + coloured noise, within the limits and stamped `clock_offset` too late.
 
     `bias`, `coloured_noise`, `scale_error` and `limits` have an entry for each channel, and
-    `misalignment` one for each body axis. `told` names the errors that the model knows of.
+    `misalignment` one for each axis. The axes are turned by the rotation vector `mounting`, (3, 1),
+    and then by the misalignment. `told` names the errors that the model knows of.
     """
 
     bias: tuple[Wander, ...]
     coloured_noise: tuple[Wander, ...]
     scale_error: tuple[float, ...]
+    mounting: Array | None
     misalignment: tuple[Wander, ...]
     axes: Axes | None
     lever_arm: LeverArm | None
@@ -40,6 +42,12 @@ class DataSheet:
         """The seconds by which the estimator's stamps are too late."""
         return 0.0 if "clock_offset" in self.told else self.clock_offset
 
+    def mounted(self, values: Array, *, undo: bool = False) -> Array:
+        """Return readings in body axes as they are in the axes of the mounting, or the reverse."""
+        if self.axes is None or self.mounting is None:
+            return values
+        return self.axes.turned(values, -self.mounting if undo else self.mounting)
+
     def saturated(self, values: Array) -> Mask:
         """Return where readings, (channels, runs), stand at a limit."""
         below = values <= column(each.lower for each in self.limits)
@@ -55,7 +63,8 @@ class DataSheet:
         misalignment = self._part(
             self.misalignment, value="misalignment", sigma="misalignment_sigma"
         )
-        turned = any(each.value or each.sigma for each in misalignment)
+        mounting = self.mounting if "mounting" in told else None
+        turned = mounting is not None or any(each.value or each.sigma for each in misalignment)
         return replace(
             self,
             bias=self._part(
@@ -63,6 +72,7 @@ class DataSheet:
             ),
             coloured_noise=self._part(self.coloured_noise, markov="coloured_noise"),
             scale_error=tuple(each * ("scale_error" in told) for each in self.scale_error),
+            mounting=mounting,
             misalignment=misalignment,
             axes=self.axes if turned else None,
             lever_arm=self.lever_arm if "lever_arm" in told else None,

@@ -89,7 +89,7 @@ class KnownSignals:
             raise KeyedError("scale_error", "a gain of zero cannot be undone")
         for triple in sheet.axes.triples if sheet.axes else ():
             if 0 < len(set(triple) & set(used.values())) < len(triple):
-                problem = f"to undo a misalignment, model.known needs all of {', '.join(triple)}"
+                problem = f"to turn them back, model.known needs all of {', '.join(triple)}"
                 raise KeyedError("told", problem)
         if told.changes_readings:
             self._sensors.append((told, list(used), channels))

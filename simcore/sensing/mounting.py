@@ -10,8 +10,9 @@ import numpy as np
 from simcore.arrays import Array, Signals
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.signals import Names, stack_signals
+from simcore.contracts.variable import column
 from simcore.errors import InputError
-from simcore.numerics.attitude import ANGLES, add_turning
+from simcore.numerics.attitude import ANGLES, add_turning, subtract_turning
 from simcore.numerics.frames import in_local_axes, in_turned_axes
 
 RATES = ("p", "q", "r")
@@ -99,6 +100,19 @@ def _swung(airflow: Array, swing: Array) -> Array:
     return np.array([np.hypot(level, v), np.arctan2(w, u), np.arctan2(v, level)])
 
 
+def turn_of(angles: Sequence[float]) -> Array:
+    """Return the rotation vector, (3, 1), that turns by yaw, then pitch, then roll.
+
+    `angles` are roll, pitch and yaw.
+    """
+    return subtract_turning(column(angles), np.zeros((3, 1)), 0)
+
+
+def angles_of(turn: Sequence[float]) -> Array:
+    """Return the roll, pitch and yaw, (3, 1), of a rotation vector."""
+    return add_turning(np.zeros((3, 1)), column(turn), 0)
+
+
 class Axes:
     """The triples among some `channels` that are vectors in body axes, or an attitude."""
 
@@ -112,7 +126,7 @@ class Axes:
             raise InputError(
                 "expected three channels in body axes (p, q, r; u, v, w; NAME_x, NAME_y, NAME_z) "
                 f"or roll, pitch and heading, found {', '.join(channels)}; "
-                "the misalignment of a single angle is its `bias`"
+                "the rotation of a single angle is its `bias`"
             )
 
     def turned(self, values: Array, turn: Array) -> Array:

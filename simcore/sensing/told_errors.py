@@ -88,14 +88,15 @@ class ToldErrors:
         else:
             values = sensor.measure(signals)
         if axes is not None:
-            values = axes.turned(values, self._turn.at(state))
+            values = axes.turned(self.sheet.mounted(values), self._turn.at(state))
         return self._gain * values + self._offset(state)
 
     def calibrated(self, values: Array, state: Array) -> Array:
         """Return what an ideal sensor in the same place reads where this one reads `values`."""
         values = (values - self._offset(state)) / self._gain
-        axes = self.sheet.axes
-        return values if axes is None else axes.turned(values, -self._turn.at(state))
+        if (axes := self.sheet.axes) is None:
+            return values
+        return self.sheet.mounted(axes.turned(values, -self._turn.at(state)), undo=True)
 
     def _offset(self, state: Array) -> Array:
         return self._bias.at(state) + self._noise.at(state)

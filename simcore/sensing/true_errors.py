@@ -73,7 +73,7 @@ class TrueErrors:
             ideal = measured(sensor, truth)
         values = check_shape(ideal, self.bias.values.shape, sensor, "measure")
         if axes is not None and self._turn is not None:
-            values = axes.turned(values, self._turn)
+            values = axes.turned(self._sheet.mounted(values), self._turn)
         if not self._plain:
             values = self._gain * values + self.bias.take()
         if self._coloured is not None:
