@@ -23,7 +23,7 @@ class AttitudeFilter:
 
     It gets the gyro's mean over the period, and the force and the field at its start. The latest
     reading of a slower sensor is carried along with the gyro. Without a magnetometer, the heading
-    starts from the model's prior.
+    is the prior's, carried along with the gyro, until the first force has levelled the filter.
     """
 
     batched = True
@@ -45,9 +45,9 @@ class AttitudeFilter:
             each: np.zeros(model.runs) for each in self._sensors
         }
         self._attitude = model.prior()[0][[model.names.index(name) for name in ANGLES]]
-        self._north: Array | None = None
-        if self._sensors[FIELD]:
-            self._north = np.full(model.runs, declination(model))
+        self._north = np.full(model.runs, declination(model) if self._sensors[FIELD] else 0.0)
+        self._reckoned = self._attitude
+        self._unaligned = np.full(model.runs, not self._sensors[FIELD])
 
     def advance(self, run: int, rates: Array, force: Array | None, field: Array | None) -> None:
         """Give one run's filter a sample, in SI and in axes forward, right and down."""
@@ -66,8 +66,11 @@ class AttitudeFilter:
             for run, sample in enumerate(samples):
                 self.advance(run, *sample)
             attitude = euler_angles(np.array([self.quaternion(run) for run in runs]).T.copy())
-            if self._north is None:
-                self._north = add_turning(self._attitude, turn, 0)[2] - attitude[2]
+            if self._unaligned.any():
+                self._reckoned = add_turning(self._reckoned, turn, 0)
+                north = self._reckoned[2] - attitude[2]
+                self._north = np.where(self._unaligned, north, self._north)
+                self._unaligned = self._unaligned & np.isnan(force).any(axis=0)
             attitude[2] = wrap(attitude[2] + self._north)
             self._attitude = attitude
             for each, held in self._held.items():

@@ -51,6 +51,8 @@ class ImuFusion(AttitudeFilter):
         self._biases = [fusion.Bias().set_settings(at_rest) for _ in runs if bias_at_rest]
 
     def advance(self, run: int, rates: Array, force: Array | None, field: Array | None) -> None:
+        if force is not None and self._unaligned[run]:
+            self._peers[run].set_quaternion(_levelled(force))
         rates, absent = np.degrees(rates), np.zeros(3)
         self._peers[run].update(
             self._biases[run].update(rates) if self._biases else rates,
@@ -66,3 +68,15 @@ class ImuFusion(AttitudeFilter):
             '"imufusion" cannot save its state, so it cannot go back for late readings; '
             "choose another `estimator.late`"
         )
+
+
+def _levelled(force: Array) -> Array:
+    """Return the quaternion of a body at rest that feels `force`, and heads north.
+
+    Fusion starts level. On its way to a tilt it also turns, which only a compass would undo.
+    """
+    x, y, z = force
+    roll, pitch = math.atan2(-y, -z) / 2, math.atan2(x, math.hypot(y, z)) / 2
+    return np.outer(
+        [math.cos(pitch), math.sin(pitch)], [math.cos(roll), math.sin(roll)]
+    ).ravel() * [1, 1, 1, -1]

@@ -41,6 +41,22 @@ def test_perfect_sensors_give_the_true_attitude(estimator, settings):
     assert error(estimator, settings) < 0.5
 
 
+@pytest.mark.parametrize("estimator", ["vqf", "imufusion"])
+@pytest.mark.parametrize("accelerometer", [{}, {"phase": 0.3}], ids=["at once", "late"])
+def test_without_a_compass_a_tilted_start_keeps_the_priors_heading(estimator, accelerometer):
+    settings = {
+        "duration": 2,
+        "reference": None,
+        "controller": {"kind": "open-loop"},
+        "plant.spread": None,
+        "plant.initial": {"roll": -0.9, "pitch": 0.7, "heading": 2.0},
+        "sensors.compass": None,
+        "sensors.accelerometer": accelerometer,
+        "score": {"tracking": None, "window": [1, 2], "estimation": ["heading"]},
+    }
+    assert error(estimator, settings) < 0.1
+
+
 def test_vqf_goes_back_for_late_readings_and_imufusion_says_that_it_cannot():
     late = {"sensors.compass.latency": 0.2}
     assert error("vqf", late) < 0.5 < error("vqf", late | {"estimator.late": "deliver"})
