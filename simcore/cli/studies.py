@@ -67,13 +67,22 @@ def tune(
     scenario: ScenarioName,
     vary: Annotated[list[str], Option(metavar="KEY=LOW:HIGH", help="A key and its range.")],
     metric: Annotated[str, Option(help="The metric to optimise.")] = "tracking_rmse",
+    whole: Annotated[
+        list[str] | None, Option(metavar="KEY", help="A key that takes only whole numbers.")
+    ] = None,
     consistent: Annotated[bool, Option("--consistent", help="Keep anees near 1.")] = False,
     write: Annotated[Path | None, Option(help="A TOML file for the tuned scenario.")] = None,
 ) -> "simcore.Study":
     """Optimise options against a closed-loop metric, and confirm on fresh noise."""
     varied = _varied(vary)
     return simcore.tune(
-        scenario, varied, metric=metric, consistent=consistent, write=write, **shared
+        scenario,
+        varied,
+        metric=metric,
+        whole=whole or (),
+        consistent=consistent,
+        write=write,
+        **shared,
     )
 
 

@@ -43,10 +43,20 @@ class Span:
         return cls(start, end, unit=unit)
 
     def at(self, fraction: float) -> float | str:
-        value = self.start + fraction * (self.end - self.start)
-        if self.start * self.end > 0 and abs(math.log10(self.end / self.start)) > 1:
-            value = self.start * (self.end / self.start) ** fraction
-        return f"{value:.6g} {self.unit}" if self.unit else float(f"{value:.6g}")
+        if self.is_geometric:
+            return self.written(self.start * (self.end / self.start) ** fraction)
+        return self.written(self.start + fraction * (self.end - self.start))
+
+    @property
+    def is_geometric(self) -> bool:
+        return self.start * self.end > 0 and abs(math.log10(self.end / self.start)) > 1
+
+    def written(self, value: float) -> float | str:
+        """Return a value with its unit, and with six digits beyond those that the ends share."""
+        shared = math.floor(math.log10(max(1.0, abs(value / (self.end - self.start)))))
+        low, high = sorted((self.start, self.end))
+        value = min(max(float(f"{value:.{6 + shared}g}"), low), high)
+        return f"{repr(value).removesuffix('.0')} {self.unit}" if self.unit else value
 
 
 def point(settings: Settings, result: Result) -> Point:

@@ -1,6 +1,8 @@
 """Choosing options for the best closed-loop metric, and confirming them on fresh noise."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
@@ -9,6 +11,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.errors import InputError
 from simcore.files import new_file
+from simcore.options.checking import at_key, refuse_unknown
 from simcore.outcomes.result import Result
 from simcore.outcomes.study import Study
 from simcore.results.data_paths import moved_to
@@ -36,11 +39,52 @@ _SETTLED = 2e-3
 _EDGE = 0.01
 
 
+@dataclass(frozen=True)
+class _Scale:
+    """Where the search puts the values of a key between 0 and 1.
+
+    Over several decades the best value may lie in any decade, or anywhere in the last. So a place
+    is then the mean of the value's places on a logarithmic and on a linear scale.
+    """
+
+    span: Span
+    whole: bool = False
+
+    def at(self, place: float) -> float | str:
+        value = self._value(place)
+        if not self.whole:
+            return self.span.written(value)
+        return f"{round(value)} {self.span.unit}" if self.span.unit else round(value)
+
+    def neighbours(self, place: float) -> list[float]:
+        """Return the places of the whole numbers on either side, for a key that takes those."""
+        low, high = sorted((self.span.start, self.span.end))
+        values = [round(self._value(place)) + step for step in (-1, 1)] if self.whole else []
+        return [self._place(each) for each in values if low <= each <= high]
+
+    def _place(self, value: float) -> float:
+        start, end = self.span.start, self.span.end
+        linear = (value - start) / (end - start)
+        if not self.span.is_geometric:
+            return linear
+        return (linear + math.log(value / start) / math.log(end / start)) / 2
+
+    def _value(self, place: float) -> float:
+        from scipy.optimize import brentq
+
+        start, end = self.span.start, self.span.end
+        if not self.span.is_geometric or place in (0.0, 1.0):
+            return float(start * (1.0 - place) + end * place)
+        power = brentq(lambda each: self._place(start * (end / start) ** each) - place, -1.0, 2.0)
+        return float(start * (end / start) ** power)
+
+
 def tune(
     scenario: ScenarioSource,
     vary: Mapping[str, Sequence[float | str]],
     *,
     metric: str = "tracking_rmse",
+    whole: Sequence[str] = (),
     consistent: bool = False,
     write: str | Path | None = None,
     estimator: Choice | None = None,
@@ -60,6 +104,8 @@ def tune(
     Args:
         vary: The two ends of each dotted key, such as `{"model.noise_scale": (0.1, 1000)}`.
         metric: The name of the metric to improve.
+        whole: The keys that take only whole numbers. A key that refuses a fraction needs no
+            mention.
         consistent: Whether an `anees` near 1 comes before the metric. The study then passes only
             with an `anees` from 0.9 to 1.1.
         write: A TOML file for the scenario with the best values. One that exists is replaced only
@@ -84,13 +130,16 @@ def tune(
     requirement = base.scenario.specification.requirements.get(metric)
     if worse_direction(base.info[metric], requirement) == "either":
         raise InputError(f'"{metric}" has no better direction to tune towards')
+    with at_key("whole"):
+        refuse_unknown(dict.fromkeys(whole), list(spans))
+    scales = {key: _scale_of(base, key, span, whole=key in whole) for key, span in spans.items()}
     for end in (0.0, 1.0):
-        base.changed({key: span.at(end) for key, span in spans.items()}).check()
+        base.changed({key: scale.at(end) for key, scale in scales.items()}).check()
     trials: dict[str, tuple[dict[str, float | str], Result]] = {}
     with launch(execution, many=True) as fleet:
 
         def fly(fractions: Array) -> tuple[dict[str, float | str], Result]:
-            chosen = {k: s.at(x) for (k, s), x in zip(spans.items(), fractions, strict=True)}
+            chosen = {k: s.at(x) for (k, s), x in zip(scales.items(), fractions, strict=True)}
             if (name := case_name(chosen)) not in trials:
                 trials[name] = chosen, fleet.fly(base.changed(chosen))
             return trials[name]
@@ -105,7 +154,7 @@ def tune(
             return _cost(trial, metric, consistent=consistent) + _PENALTY**2 * unscored.mean()
 
         own_seed = base.scenario.specification.seed
-        place, settled = _search(cost, len(spans), seed=own_seed)
+        place, settled = _search(cost, list(scales.values()), seed=own_seed)
         best, result = fly(place)
         if missing := [name for name in needed if name not in result.metrics]:
             raise InputError(f"no trial gave a value of {missing[0]}; {result.failed} runs failed")
@@ -147,15 +196,38 @@ def tune(
         return fleet.finish(study)
 
 
-def _search(cost: Callable[[Array], float], keys: int, *, seed: int) -> tuple[Array, bool]:
+def _scale_of(base: Setup, key: str, span: Span, *, whole: bool) -> _Scale:
+    """Return a key's scale, which has whole numbers if so told, or if it accepts only those."""
+    ends = span.start, span.end
+    if not all(float(each).is_integer() for each in ends):
+        if whole:
+            raise InputError(f"{key}: expected whole numbers as its ends, found {ends}")
+        return _Scale(span)
+    if whole or span.unit:
+        return _Scale(span, whole=whole)
+    return _Scale(
+        span,
+        whole=not _accepts(base, key, min(ends) + 0.5) and _accepts(base, key, round(min(ends))),
+    )
+
+
+def _accepts(base: Setup, key: str, value: float) -> bool:
+    try:
+        base.changed({key: value}).check()
+    except InputError:
+        return False
+    return True
+
+
+def _search(
+    cost: Callable[[Array], float], scales: Sequence[_Scale], *, seed: int
+) -> tuple[Array, bool]:
     """Return the cheapest place found in the unit cube, and whether the search settled there."""
     from scipy.optimize import minimize
 
-    coarse: Array
-    if keys == 1:
-        coarse = np.linspace(0, 1, _COARSE_PER_KEY + 1)[:, None]
-    else:
-        coarse = sobol_sample(keys, _COARSE_PER_KEY * keys, seed)
+    keys = len(scales)
+    count = _COARSE_PER_KEY * sum(2 if each.span.is_geometric else 1 for each in scales)
+    coarse = np.linspace(0, 1, count + 1)[:, None] if keys == 1 else sobol_sample(keys, count, seed)
     start = min(coarse, key=cost)
     inwards = np.where(start > 0.5, -_FIRST_STEP, _FIRST_STEP)
     options = {
@@ -165,7 +237,16 @@ def _search(cost: Callable[[Array], float], keys: int, *, seed: int) -> tuple[Ar
         "maxfev": _MOST_TRIALS_PER_KEY * keys,
     }
     found = minimize(cost, start, method="Nelder-Mead", bounds=[(0, 1)] * keys, options=options)
-    return found.x, found.success
+    place = found.x
+    while True:  # whole numbers make plateaus, on which the simplex may have shrunk too early
+        nearby = [
+            np.where(np.arange(keys) == row, other, place)
+            for row, scale in enumerate(scales)
+            for other in scale.neighbours(place[row])
+        ]
+        if (best := min([place, *nearby], key=cost)) is place:
+            return place, found.success
+        place = best
 
 
 def _cost(result: Result, metric: str, *, consistent: bool) -> float:
