@@ -26,9 +26,8 @@ from simcore.compiling.graph import (
     truncate,
     widest,
 )
-from simcore.compiling.obstacles import refuse
+from simcore.compiling.obstacles import KeepsState, refuse
 
-KEEPS_STATE = "it changes something that outlasts the call"
 _NUMPY_SCALARS = {float: np.float64, int: np.int64, bool: np.bool_}
 
 
@@ -52,7 +51,7 @@ class SymbolicArray(np.ndarray[Any, Any]):
 
     def __setitem__(self, key: Value, value: Value) -> None:
         if not self.flags.writeable:
-            refuse(KEEPS_STATE)
+            refuse("it writes into an array that outlasts the call", KeepsState)
         own, given = objects(self), objects(value)
         given = _each(partial(cast, kind=_kind(own)), given)
         is_mask = isinstance(key, SymbolicArray) and key.dtype == bool and key.shape == own.shape

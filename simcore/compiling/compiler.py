@@ -11,7 +11,7 @@ from simcore.arrays import Array
 from simcore.compiling.agreement import disagreement, with_neighbours
 from simcore.compiling.guard import Guard
 from simcore.compiling.machine_code import Program, not_finite, program_of
-from simcore.compiling.obstacles import Untraceable
+from simcore.compiling.obstacles import KeepsState, Untraceable
 from simcore.compiling.tracing import trace
 from simcore.doubts import doubt
 from simcore.numerics.compiled import traced_as
@@ -30,7 +30,8 @@ class Compiled:
 
     Its argument `values` stacks the rows and the `shared` numbers, such as the time, which may
     then differ between columns. It is traced after `patience` calls. Without `kernels`, a method
-    that calls a kernel is left as it is, since it is compiled already.
+    that calls a kernel is left as it is, since it is compiled already. So is one with fewer than
+    `fewest_steps` operations.
     """
 
     def __init__(
@@ -42,12 +43,14 @@ class Compiled:
         shared: int = 1,
         patience: int = 0,
         kernels: bool = True,
+        fewest_steps: int = 0,
     ) -> None:
+        self._fewest_steps = fewest_steps
         self._component, self._name, self._call = component, name, call
         self._shared, self._patience, self._kernels = shared, patience, kernels
         self._program: Program | None = None
         self._guard = Guard()
-        self._calls = self._next_check = self._traces = self._failures = 0
+        self._calls = self._next_check = self._traces = 0
         self.abandoned, self.note = False, ""
 
     def is_due(self) -> bool:
@@ -109,11 +112,12 @@ class Compiled:
                 self._call, self._component, rows=rows, shared=self._shared, kernels=self._kernels
             )
         except Untraceable as obstacle:
-            self._failures += 1
-            if (
-                self._failures > 1
-            ):  # a first call in Python may fill a cache that it then only reads
+            # A first call in Python may fill a cache, which later calls only read.
+            if self._traces > 1 or not isinstance(obstacle, KeepsState):
                 self._abandon(str(obstacle), is_users=obstacle.in_users_code)
+            return
+        if sum(step[0] != "input" for step in traced.tape.steps) < self._fewest_steps:
+            self._abandon("")
             return
         self._program, self._guard = program_of(traced.tape), traced.guard
         if fault := self._fault(values):

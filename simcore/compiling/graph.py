@@ -341,6 +341,9 @@ class Symbol:
     def item(self) -> "Symbol":
         return self
 
+    def round(self, decimals: int = 0) -> Scalar:
+        return round(self, decimals)
+
     copy = conjugate = item
 
 

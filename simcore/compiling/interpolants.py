@@ -168,18 +168,57 @@ def _regular_grid(table: Value, xi: Value) -> Value:
     return symbolic(found.reshape(points.shape[:-1] + values.shape[len(grid) :]))
 
 
+def interpn(points: Value, values: Value, xi: Value, **options: Value) -> Value:
+    """Do what SciPy's `interpn` does."""
+    from scipy.interpolate import RegularGridInterpolator
+
+    return _regular_grid(RegularGridInterpolator(*concrete((points, values)), **options), xi)
+
+
+def _bivariate_spline(spline: Value, x: Value, y: Value, *, grid: bool = True) -> Value:
+    """Evaluate each axis's basis as polynomial pieces. Beyond the table, its edge holds."""
+    from scipy.interpolate import BSpline
+
+    if grid:
+        x, y = objects(x).reshape(-1, 1), objects(y).reshape(1, -1)
+    *knots, coefficients = spline.tck
+    count = len(knots[1]) - spline.degrees[1] - 1
+
+    def basis(axis: int, point: Scalar) -> list[tuple[Scalar, Scalar]]:
+        """Return the index and the value of each basis function that is not zero at `point`."""
+        own, degree = knots[axis], spline.degrees[axis]
+        edges = own[degree : len(own) - degree]
+        functions = BSpline(own, np.eye(len(own) - degree - 1), degree)
+        point = operate("min", operate("max", point, own[0]), own[-1])
+        cell = operate("cell", edges[1:-1].tobytes(), point)
+        taylor = [functions(edges[:-1], k) / math.factorial(k) for k in range(degree, -1, -1)]
+        offset = point - _entry(edges, cell)
+        return [
+            (cell + k, horner([_entry(np.diagonal(each, k), cell) for each in taylor], offset))
+            for k in range(degree + 1)
+        ]
+
+    def one(a: Scalar, b: Scalar) -> Scalar:
+        pairs = itertools.product(basis(0, a), basis(1, b))
+        return sum(u * v * _entry(coefficients, i * count + j) for (i, u), (j, v) in pairs)
+
+    return elementwise(one, x, y)
+
+
 def _polynomial(polynomial: Value, x: Value) -> Value:
     offset, scale = polynomial.mapparms()
     return horner(polynomial.coef[::-1], offset + scale * x)
 
 
 INTERPOLANTS: dict[str, Callable[..., Value]] = {
-    "PPoly": _piecewise_polynomial,
-    "BSpline": _b_spline,
-    "UnivariateSpline": _univariate_spline,
-    "interp1d": _interp1d,
-    "RegularGridInterpolator": _regular_grid,
-    "Polynomial": _polynomial,
-    "poly1d": lambda polynomial, x: horner(polynomial.coeffs, x),
+    "PPoly.__call__": _piecewise_polynomial,
+    "BSpline.__call__": _b_spline,
+    "UnivariateSpline.__call__": _univariate_spline,
+    "interp1d.__call__": _interp1d,
+    "RegularGridInterpolator.__call__": _regular_grid,
+    "RectBivariateSpline.__call__": _bivariate_spline,
+    "RectBivariateSpline.ev": partial(_bivariate_spline, grid=False),
+    "Polynomial.__call__": _polynomial,
+    "poly1d.__call__": lambda polynomial, x: horner(polynomial.coeffs, x),
 }
-"""What a call does to symbols, by the name of the object's class or of a base class."""
+"""What a method does to symbols, by its name and that of the object's class or of a base class."""

@@ -19,7 +19,7 @@ from simcore.compiling.arrays import (
     symbolic,
 )
 from simcore.compiling.graph import Scalar, Symbol, Value, cast, operate, select
-from simcore.compiling.interpolants import horner, interp
+from simcore.compiling.interpolants import horner, interp, interpn
 from simcore.compiling.obstacles import refuse
 
 Function = Callable[..., Value]
@@ -61,9 +61,11 @@ def call(function: Value, *arguments: Value, **options: Value) -> Value:
         plain = {name: concrete(each) for name, each in options.items()}
         result = function(*concrete(arguments), **plain)
         return result if function.__module__ in ("math", "builtins") else symbolic(result)
-    if function not in _RULES:
-        refuse(f"`{getattr(function, '__name__', function)}` is not traced")
-    return _RULES[function](*arguments, **options)
+    name = getattr(function, "__name__", type(function).__name__)
+    is_scipys = function.__module__.startswith("scipy")
+    if (rule := _SCIPY_RULES.get(name) if is_scipys else _RULES.get(function)) is None:
+        refuse(f"`{name}` is not traced")
+    return rule(*arguments, **options)
 
 
 def _on_objects(function: Function, *arguments: Value, **options: Value) -> Value:
@@ -305,3 +307,8 @@ _RULES: dict[Function, Function] = {
     bisect.bisect_left: lambda knots, x: _asarray(knots).searchsorted(x, "left"),
     bisect.bisect_right: lambda knots, x: _asarray(knots).searchsorted(x, "right"),
 }
+_SCIPY_RULES: dict[str, Function] = {
+    "interpn": interpn,
+    **{name: _RULES[getattr(np.linalg, name)] for name in ("norm", "solve", "inv", "det")},
+}
+"""By name, since SciPy is imported only by the code that uses it."""

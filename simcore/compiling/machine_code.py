@@ -1,10 +1,11 @@
 """Turning a tape into machine code with LLVM, and calling that code.
 
 The code is not optimised: that would take ten times as long as the 30 microseconds per operation
-that it takes now. It is therefore cheap enough to make in each process, and is never stored.
+that plain code takes. It is therefore cheap enough to make in each process, and is never stored.
 """
 
 import struct
+import weakref
 from functools import cache, cached_property, lru_cache
 from typing import Any
 
@@ -140,6 +141,12 @@ def _target() -> Any:
     return llvm.Target.from_triple(llvm.get_process_triple())
 
 
+def _release(engine: Any, context: Any) -> None:
+    """Free the engine first. The garbage collector keeps no order, and the other one crashes."""
+    engine.close()
+    context.close()
+
+
 class Program:
     """A tape and its machine code, which is made on first use. `program_of` returns one."""
 
@@ -153,10 +160,12 @@ class Program:
         """The address of the code, for `run`. It is valid as long as this object lives."""
         machine = _target().create_target_machine(opt=0, jit=True)
         # A context of its own is freed with the code, and the global one would keep every constant.
-        module = llvm.parse_assembly(_assembly(self.tape, self._tables), llvm.create_context())
-        self._engine = llvm.create_mcjit_compiler(module, machine)
-        self._engine.finalize_object()
-        return int(self._engine.get_function_address("run"))
+        context = llvm.create_context()
+        module = llvm.parse_assembly(_assembly(self.tape, self._tables), context)
+        engine = llvm.create_mcjit_compiler(module, machine)
+        weakref.finalize(self, _release, engine, context).atexit = False
+        engine.finalize_object()
+        return int(engine.get_function_address("run"))
 
     def __call__(self, values: Array) -> tuple[Array, bool]:
         """Return the outputs of each column of `values`, and whether all of them are finite."""

@@ -43,9 +43,13 @@ class Untraceable(BaseException):
         return cls(reason, reversed(list(walk_tb(error.__traceback__))))
 
 
-def refuse(reason: str) -> NoReturn:
+class KeepsState(Untraceable):
+    """Code that changes something which outlasts the call."""
+
+
+def refuse(reason: str, kind: type[Untraceable] = Untraceable) -> NoReturn:
     """Give up the trace at the line that is running."""
-    obstacle = Untraceable(reason, walk_stack(sys._getframe(1)))
+    obstacle = kind(reason, walk_stack(sys._getframe(1)))
     _raised.get([]).append(obstacle)
     raise obstacle
 

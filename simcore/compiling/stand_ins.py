@@ -5,6 +5,7 @@ whatever is read from them is noted in a `Guard`, and whatever would be written 
 """
 
 import builtins
+import dataclasses
 import dis
 import enum
 import functools
@@ -13,6 +14,7 @@ import sys
 import types
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import PurePath
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType
 from typing import NoReturn
 
@@ -20,8 +22,8 @@ import numpy as np
 
 from simcore.compiling import library
 from simcore.compiling.arrays import (
-    KEEPS_STATE,
     SymbolicArray,
+    concrete,
     elementwise,
     has_symbols,
     objects,
@@ -31,7 +33,8 @@ from simcore.compiling.branches import Branches
 from simcore.compiling.graph import NUMBERS, Symbol, Value, select
 from simcore.compiling.guard import Guard
 from simcore.compiling.interpolants import INTERPOLANTS
-from simcore.compiling.obstacles import TRACED_MARK, refuse
+from simcore.compiling.obstacles import TRACED_MARK, KeepsState, refuse
+from simcore.compiling.rotations import Rotation
 
 _IMMUTABLE = (
     *NUMBERS,
@@ -68,6 +71,7 @@ class StandIns:
         self._replaced: dict[int, Value] = {
             id(super): self._super,
             id(isinstance): _is_instance,
+            id(dataclasses.replace): self._replace,
             id(builtins.__import__): lambda *arguments: self.of(__import__(*arguments)),
         }
 
@@ -88,7 +92,7 @@ class StandIns:
         for copy, members in self._copies:
             now = _members(copy)
             if len(now) != len(members) or any(map(operator.is_not, now, members)):
-                refuse(f"it changes a {type(copy).__name__} that outlasts the call")
+                refuse(f"it changes a {type(copy).__name__} that outlasts the call", KeepsState)
 
     def _make(self, real: Value) -> Value:
         kind = type(real)
@@ -125,15 +129,24 @@ class StandIns:
             return self.of(real.py_func) if self._kernels else _untraced
         if isinstance(real, type) and issubclass(real, BaseException | enum.Enum | np.errstate):
             return real
-        if real is np.s_ or real is NotImplemented:
+        if real is np.s_ or real is NotImplemented or _is_annotation(real):
             return real
+        transform = sys.modules.get("scipy.spatial.transform")
+        if transform is not None and any(each is transform.Rotation for each in (real, kind)):
+            return Rotation if isinstance(real, type) else self._rotation(real)
         if kind is types.BuiltinFunctionType and _home(real) == "builtins":
             return real if real not in (*_IMPURE, min, max) else _stand_in(real, self)
         return _stand_in(real, self)
 
+    def _rotation(self, real: Value) -> Rotation:
+        self.guard.watch_attributes(real)
+        return Rotation.from_quat(real.as_quat())
+
     def _function(self, real: FunctionType) -> Callable[..., Value]:
-        if _writes_outside(real.__code__, real.__code__.co_freevars):
-            return lambda *_, **__: refuse(f"`{real.__name__}` assigns a global or nonlocal name")
+        if line := _write_outside(real.__code__, real.__code__.co_freevars):
+            place = f"{PurePath(real.__code__.co_filename).name}, line {line}"
+            reason = f"`{real.__name__}` assigns a global or nonlocal name ({place})"
+            return lambda *_, **__: refuse(reason, KeepsState)
         cells = tuple(CellType() for _ in real.__closure__ or ())
         made = FunctionType(real.__code__, _Globals(real.__globals__, self), None, None, cells)
         # A function may be in its own closure.
@@ -180,6 +193,17 @@ class StandIns:
             return self.of(real.__wrapped__)(*arguments, **options)
         return self.of(real(*map(_real, arguments), **options))
 
+    def _replace(self, instance: Value, /, **changes: Value) -> Value:
+        real = _real(instance)
+        if real is instance:
+            return dataclasses.replace(real, **changes)
+        kept = {
+            each.name: getattr(instance, each.name)
+            for each in dataclasses.fields(real)
+            if each.init
+        }
+        return self._instance(type(real), (), kept | changes)
+
     def _super(self, kind: Value = None, instance: Value = None) -> Value:
         if kind is None:
             frame = sys._getframe(1)
@@ -224,6 +248,8 @@ class StandIns:
             return partial(
                 self.of(found.__func__), self.of(real if isinstance(real, type) else type(real))
             )
+        if not isinstance(real, type) and _home(real).startswith("scipy.interpolate"):
+            return partial(self._interpolant, real, found.__name__)
         is_mixin = getattr(found, "__module__", None) == "collections.abc"
         function = found if is_mixin else self.of(found)
         return function if isinstance(real, type) else partial(function, proxy)
@@ -253,21 +279,15 @@ class StandIns:
             if isinstance(real, type):
                 return self._instance(real, arguments, options)
             return self.member(proxy, "__call__")(*arguments, **options)
-        for base in type(real).__mro__:
-            if base.__name__ in INTERPOLANTS and has_symbols(arguments):
-                self.guard.watch_attributes(real)
-                return INTERPOLANTS[base.__name__](real, *arguments, **options)
+        if any(f"{base.__name__}.__call__" in INTERPOLANTS for base in type(real).__mro__):
+            return self._interpolant(real, "__call__", *arguments, **options)
         is_numerical = home.startswith(_NUMERICAL) and not home.startswith("numpy.random")
         if is_numerical or any(real is each for each in (float, int, bool, min, max)):
-            if type(real).__name__ in INTERPOLANTS or home.startswith("scipy.interpolate"):
+            if home.startswith("scipy.interpolate"):
                 self.guard.watch_attributes(real)
             given = {name: _as_type(each) for name, each in options.items()}
             result = library.call(real, *map(_as_type, arguments), **given)
-            return (
-                self.of(result)
-                if isinstance(real, type) and callable(result) and real is not np.vectorize
-                else result
-            )
+            return self._computed(result) if callable(result) else result
         is_plain = isinstance(real, type | FunctionType | types.BuiltinFunctionType)
         if home in _TRANSPARENT and is_plain and real not in _IMPURE:
             return real(*arguments, **options)
@@ -277,6 +297,22 @@ class StandIns:
         if "random" in home:
             refuse("it draws random numbers")
         refuse(f"`{name}` is not traced")
+
+    def _interpolant(
+        self, real: Value, method: str, /, *arguments: Value, **options: Value
+    ) -> Value:
+        self.guard.watch_attributes(real)
+        if not has_symbols([*arguments, *options.values()]):
+            return self._computed(getattr(real, method)(*concrete(arguments), **options))
+        for base in type(real).__mro__:
+            if rule := INTERPOLANTS.get(f"{base.__name__}.{method}"):
+                return rule(real, *arguments, **options)
+        refuse(f"`{type(real).__name__}.{method}` is not traced")
+
+    def _computed(self, result: Value) -> Value:
+        """Return the stand-in for a library's result, which may be an interpolating object."""
+        is_object = callable(result) and not isinstance(result, partial)
+        return self.of(result) if is_object else symbolic(result)
 
     def _instance(self, kind: Value, arguments: Value, options: Value) -> Value:
         if issubclass(kind, tuple):
@@ -333,11 +369,11 @@ class _Proxy:
     def __setattr__(self, name: str, value: Value) -> None:
         real, _, fresh = _parts(self)
         if not fresh:
-            refuse(f"it assigns `{name}`, which outlasts the call")
+            refuse(f"it assigns `{name}`, which outlasts the call", KeepsState)
         object.__setattr__(real, name, value)
 
     def __delattr__(self, name: str) -> None:
-        refuse(KEEPS_STATE)
+        refuse(f"it deletes `{name}`", KeepsState)
 
     def __hash__(self) -> int:
         return hash(_real(self))
@@ -397,6 +433,9 @@ class _ClassProxy(_Proxy):
     def __or__(self, other: Value) -> Value:
         return self, other  # for `isinstance`
 
+    def __getitem__(self, _: Value) -> Value:
+        return self  # for annotations
+
     def __ror__(self, other: Value) -> Value:
         return other, self
 
@@ -455,6 +494,13 @@ def _is_librarys(module: str | None) -> bool:
     return found is not None and found.__name__ in _LIBRARIES
 
 
+def _is_annotation(value: Value) -> bool:
+    """Return whether `value` is a generic type, as in the signature of an inner function."""
+    return (
+        type(value) in (types.GenericAlias, types.UnionType) or type(value).__module__ == "typing"
+    )
+
+
 def _has_methods(kind: type) -> bool:
     """Return whether a kind of tuple has code that its author wrote."""
     return any(
@@ -466,18 +512,15 @@ def _has_methods(kind: type) -> bool:
 
 
 @functools.lru_cache(maxsize=1024)
-def _writes_outside(code: CodeType, outer: tuple[str, ...]) -> bool:
-    """Return whether `code` assigns a global, or one of the `outer` names of its closure."""
-    operations = set(code.co_code[::2])
-    if dis.opmap["STORE_GLOBAL"] in operations:
-        return True
+def _write_outside(code: CodeType, outer: tuple[str, ...]) -> int:
+    """Return the line on which `code` assigns a global or one of the `outer` names, or else 0."""
     shared = tuple(name for name in outer if name in code.co_freevars)
-    if shared and dis.opmap["STORE_DEREF"] in operations:
-        stores = (each for each in dis.get_instructions(code) if each.opname == "STORE_DEREF")
-        if any(each.argval in shared for each in stores):
-            return True
+    stores = {dis.opmap["STORE_GLOBAL"], dis.opmap["STORE_DEREF"]}
+    for each in dis.get_instructions(code) if stores & set(code.co_code[::2]) else ():
+        if each.opname == "STORE_GLOBAL" or (each.opcode in stores and each.argval in shared):
+            return (each.positions and each.positions.lineno) or code.co_firstlineno
     inner = (each for each in code.co_consts if isinstance(each, CodeType))
-    return any(_writes_outside(each, shared) for each in inner)
+    return max((_write_outside(each, shared) for each in inner), default=0)
 
 
 def _members(container: Value) -> list[Value]:

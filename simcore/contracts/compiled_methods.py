@@ -15,8 +15,9 @@ from simcore.contracts.conditions import Conditions
 from simcore.contracts.signals import Names, stack_signals
 from simcore.contracts.variable import names_of
 
-_PATIENCE = 100
-"""Compiling costs about as much as so many calls. An integration is worth it from the first."""
+_IF_IT_PAYS: dict[str, Any] = {"patience": 100, "fewest_steps": 10}
+"""Compiling costs about as much as 100 calls of numpy code, and a compiled call as much as 10 of
+numpy's operations. Only an integration, with its many calls, gains from the start."""
 
 _READERS: dict[str, Callable[[Any, Array, Conditions], Any]] = {
     "derivative": lambda plant, state, at: plant.derivative(state, at),
@@ -46,9 +47,10 @@ def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters:
         return result
 
     name = f"{type(plant).__name__}.{method}"
-    if method != "output":  # `terminal` is asked for only where Python would loop over the runs
-        return Compiled(plant, name, call)
-    return Compiled(plant, name, call, patience=_PATIENCE, kernels=plant._integrated)
+    if method == "output":
+        return Compiled(plant, name, call, kernels=plant._integrated, **_IF_IT_PAYS)
+    # A plant with its own `step` may be asked for its derivative only once.
+    return Compiled(plant, name, call, patience=0 if plant._integrated else 1)
 
 
 def plant_method(plant: Any, method: str, state: Array, at: Conditions) -> Compiled | None:
@@ -78,7 +80,7 @@ def _measure(sensor: Any, needs: Names) -> Compiled:
         return sensor.measure(dict(zip(needs, rows, strict=True)))
 
     name = f"{type(sensor).__name__}.measure"
-    return Compiled(sensor, name, call, shared=0, patience=_PATIENCE, kernels=False)
+    return Compiled(sensor, name, call, shared=0, kernels=False, **_IF_IT_PAYS)
 
 
 def measured(sensor: Any, signals: Signals) -> Array:

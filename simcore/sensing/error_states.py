@@ -8,6 +8,7 @@ import numpy as np
 from simcore.arrays import Array
 from simcore.contracts.variable import Variable, column, names_of
 from simcore.errors import InputError
+from simcore.numerics.compiled import traced_as
 from simcore.sensing.wander import Wander, markov_step
 
 
@@ -91,12 +92,15 @@ class ErrorDynamics:
     def noise(self, interval: float) -> Array:
         return self._over(interval)[1]
 
-    def _over(self, interval: float) -> tuple[Array, Array]:
+    def _discretised(self, interval: float) -> tuple[Array, Array]:
         """Return what each state loses of each passing part, and the covariance that is added."""
+        kept, added = markov_step(self._sigma, self._time, interval)
+        loss = self._holding * np.where(self._sigma, 1.0 - kept, 0.0)
+        return loss, self._holding * added @ self._holding.T + self._walk * interval
+
+    @traced_as(_discretised)
+    def _over(self, interval: float) -> tuple[Array, Array]:
         latest = self._latest
         if latest is None or latest[0] != interval:
-            kept, added = markov_step(self._sigma, self._time, interval)
-            loss = self._holding * np.where(self._sigma, 1.0 - kept, 0.0)
-            noise = self._holding * added @ self._holding.T + self._walk * interval
-            latest = self._latest = (interval, loss, noise)
+            latest = self._latest = (interval, *self._discretised(interval))
         return latest[1:]

@@ -12,12 +12,14 @@ import numpy as np
 import pytest
 from numpy import cos, zeros
 from scipy import interpolate, special
+from scipy.spatial.transform import Rotation
 
 from plants.atmosphere import standard_air
 from simcore.compiling.machine_code import program_of
 from simcore.compiling.obstacles import Untraceable
 from simcore.compiling.tracing import trace
 from simcore.toolkit.algebra import apply
+from simcore.toolkit.arrays import Array
 from simcore.toolkit.kernels import dense
 from simcore.toolkit.rotations import add_turning, in_body_axes, in_turned_axes, wrap
 
@@ -34,6 +36,8 @@ SMOOTH = interpolate.UnivariateSpline(KNOTS, HEIGHTS, s=0, k=2, ext=3)
 SURFACE = interpolate.RegularGridInterpolator(
     (KNOTS, KNOTS), GRID, bounds_error=False, fill_value=None
 )
+SHEET = interpolate.RectBivariateSpline(KNOTS, KNOTS, GRID, kx=3, ky=1)
+MOUNT = Rotation.from_rotvec([0.1, -0.4, 0.3])
 POLYNOMIAL = np.polynomial.Polynomial.fit(KNOTS, HEIGHTS, 2)
 
 
@@ -157,6 +161,16 @@ def imports_inside(x, t):
         return numpy.divide(pi, x, out=numpy.zeros_like(x), where=x > 0)
 
 
+def scipys_rotations(x, t):
+    def about(axes: str, angles: Array | float) -> tuple[Rotation, Rotation]:
+        return Rotation.from_euler(axes, angles), Rotation.from_euler(axes.upper(), angles)
+
+    fixed, moving = about("zyx", x.T)
+    turn = Rotation.from_quat(np.vstack([x, x[0] + t]).T, scalar_first=True) * MOUNT.inv()
+    turned = (fixed * turn).apply(x.T, inverse=True) + Rotation.from_rotvec(x.T).apply([0, 0, 1])
+    return np.vstack([turned.T, moving.as_matrix()[:, 0].T])
+
+
 STYLES = {
     "stages": stages,
     "pulses": pulses,
@@ -188,6 +202,11 @@ STYLES = {
     "splines": lambda x, t: SPLINE(x) + SPLINE(t, 1) + PCHIP(x)[..., 1] + SMOOTH(x),
     "interp1d": lambda x, t: LINES(x) + CUBIC(x) * STAIRS(t),
     "grid": lambda x, t: np.array([SURFACE((x[0], x[1])), SURFACE(x[1:].T)]),
+    "sheet": lambda x, t: np.array([SHEET.ev(x[0], x[1]), SHEET(x[2], t, grid=False)]),
+    "derived spline": lambda x, t: (
+        SPLINE.derivative()(x) + interpolate.CubicSpline(KNOTS, KNOTS)(x)
+    ),
+    "scipy's rotations": scipys_rotations,
     "list by time": lambda x, t: x * [1.0, 2.0, 4.0][int(t)] + bisect.bisect([1.0, 2.0], t),
     "settings": lambda x, t: np.minimum(sum(k * x for k in SETTINGS["gains"]), SETTINGS["limit"]),
     "objects": lambda x, t: SPRING(x) + Force(x, t).size + (Pair(x, x) + Pair(t, t)).second,
