@@ -22,7 +22,8 @@ def cause_tables(result: ResultData) -> list[Table]:
 
 def rankings(result: ResultData) -> dict[str | None, list[Cause]]:
     """Return the draws to show for the lost runs, under None, and for each deciding metric."""
-    outcomes = {None: FAILURES, **{name: outcome_name(name) for name in result.deciding}}
+    outcomes: dict[str | None, str] = {None: FAILURES}
+    outcomes |= {name: outcome_name(name) for name in result.deciding}
     found = {key: _leading(result, result.causes.get(each, [])) for key, each in outcomes.items()}
     return {key: causes for key, causes in found.items() if causes}
 

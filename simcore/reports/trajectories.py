@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -63,7 +64,7 @@ def trajectory(run: RunCharts) -> Figure | None:
 
 def landing_figures(results: Mapping[str, ResultData], units: DisplayUnits) -> dict[str, Figure]:
     """Return, by title, the points of all runs at each event that has them, with the ellipses."""
-    figures = {}
+    figures: dict[str, Figure] = {}
     for event in dict.fromkeys(name for each in results.values() for name in each.landings):
         figure = NotebookFigure(figsize=(7.0, 5.5), layout="constrained")
         panel = figure.add_subplot()
@@ -120,12 +121,12 @@ def _mark(panel: Axes, time: Array, places: Array, events: Sequence[Event]) -> N
 
 def _finish(figure: Figure, *, columns: int) -> None:
     """Add the grids, and one legend above all panels."""
-    entries = {}
+    entries: dict[str, Artist] = {}
     for panel in figure.axes:
         panel.grid(alpha=0.3)
         handles, names = panel.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
-    figure.legend(
+    figure.legend(  # type: ignore[call-overload]  # matplotlib's stubs lack the outside places
         entries.values(),
         entries.keys(),
         loc="outside upper center",

@@ -321,9 +321,9 @@ class ResultData:
         values, worse = self.values[metric], self.worse(metric)
         limits = self._limits_on_runs.get(metric)
         if limits and math.isfinite(limits.upper - limits.lower):
-            return np.abs(values - (limits.lower + limits.upper) / 2.0)
+            return np.asarray(np.abs(values - (limits.lower + limits.upper) / 2.0))
         if worse == "further from 1":
-            return np.abs(values - 1.0)
+            return np.asarray(np.abs(values - 1.0))
         return -values if worse == "lower" else values
 
     @property

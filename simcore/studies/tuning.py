@@ -151,7 +151,9 @@ def tune(
             unscored = np.isnan(trial.values[metric]) & ~trial.lost
             if ends_early(trial).any():
                 unscored |= cut_short(trial, original(), metric)
-            return _cost(trial, metric, consistent=consistent) + _PENALTY**2 * unscored.mean()
+            return _cost(trial, metric, consistent=consistent) + _PENALTY**2 * float(
+                unscored.mean()
+            )
 
         own_seed = base.scenario.specification.seed
         place, settled = _search(cost, list(scales.values()), seed=own_seed)
