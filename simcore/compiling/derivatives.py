@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +70,14 @@ class Differentiated(NamedTuple):
 
 
 class _Dual(NamedTuple):
-    """A value, and its derivatives that are not zero, by the column of the Jacobian."""
+    """A value, and its derivatives by the columns of the Jacobian on which it depends.
+
+    Each bit of `ties` stands for a test of whether something that it depends on lies on a kink.
+    """
 
     value: Scalar
     slopes: dict[int, Scalar]
+    ties: int = 0
 
 
 def differentiate(
@@ -89,7 +94,7 @@ def differentiate(
     if add is not None:
         seeds = chain.through(add, [*(inputs[place] for place in by), *seeds])
     for place, seed in zip(by, seeds, strict=True):
-        inputs[place] = _Dual(graph.inputs[place], seed.slopes)
+        inputs[place] = seed._replace(value=graph.inputs[place])
     outputs = chain.through(tape, inputs)
     if subtract is not None:
         outputs = chain.through(subtract, [*outputs, *(_Dual(each.value, {}) for each in outputs)])
@@ -97,9 +102,10 @@ def differentiate(
         (row, column, slope)
         for row, output in enumerate(outputs)
         for column, slope in sorted(output.slopes.items())
+        if type(slope) is Symbol or slope
     ]
     return Differentiated(
-        graph.tape([*(slope for _, _, slope in entries), chain.mark()]),
+        graph.tape([*(slope for _, _, slope in entries), chain.mark(outputs)]),
         rows=tuple(row for row, _, _ in entries),
         columns=tuple(column for _, column, _ in entries),
     )
@@ -116,41 +122,53 @@ class _ChainRule:
         with np.errstate(all="ignore"):
             return [_as_dual(each) for each in tape.replay(inputs, self._step)]
 
-    def mark(self) -> Scalar:
+    def mark(self, outputs: list[_Dual]) -> Scalar:
         # Logarithms of distinct numbers are weights with which two changes hardly ever cancel.
         total = sum(math.log(place + math.pi) * each for place, each in enumerate(self._switches))
-        return select(sum(self._ties) > 0, math.nan, total)
+        return select(self._any(reduce(or_, (each.ties for each in outputs), 0)), math.nan, total)
 
     def _step(self, name: str, *duals: Value) -> _Dual:
-        operands, given = zip(*map(_as_dual, duals), strict=True)
-        result = operate(name, *operands)
-        if not any(given):
-            return _Dual(result, {})
+        operands, given, ties = zip(*map(_as_dual, duals), strict=True)
+        result, tied = operate(name, *operands), reduce(or_, ties)
         slopes: dict[int, Scalar] = {}
         if name == "select":
             for column in sorted({*given[1], *given[2]}):
                 slopes[column] = select(operands[0], *(each.get(column, 0.0) for each in given[1:]))
-        elif name in _PARTIALS:
+            both = ties[0] | ties[1] & ties[2]  # a kink on the side that is not taken does no harm
+            sides = (self._any(each & ~both) for each in ties[1:])
+            return _Dual(result, slopes, both | self._tie(select(operands[0], *sides)))
+        if not any(given):
+            return _Dual(result, slopes, tied)
+        if name in _PARTIALS:
             numbers = (x if type(x) is Symbol else np.float64(x) for x in (result, *operands))
             for factor, each in zip(_PARTIALS[name](*numbers), given, strict=True):
                 for column, slope in each.items():
                     slopes[column] = slopes.get(column, 0.0) + factor * slope
-        self._note_roughness(name, result, *operands)
-        return _Dual(result, {k: v for k, v in slopes.items() if type(v) is Symbol or v})
+        return _Dual(result, slopes, tied | self._roughness(name, result, *operands))
 
-    def _note_roughness(
-        self, name: str, result: Scalar, a: Scalar, b: Scalar = 0.0, *_: Value
-    ) -> None:
+    def _roughness(self, name: str, result: Scalar, a: Scalar, b: Scalar = 0.0) -> int:
+        """Note the switch of an operation, if it has one, and return the bit of its kink."""
         if name in ("lt", "le", "eq", "floor", "rint", "search"):
             self._switches.append(result)
         elif name == "fmod":
             self._switches.append(operate("rint", _divide(a - result, b)))
         elif name == "copysign":
             self._switches.append(b < 0.0)
-            self._ties.append(b == 0.0)
+            return self._tie(b == 0.0)
         is_nan_test = a is b and type(a) is Symbol
         if name in ("lt", "le", "eq", "min", "max", "fabs", "sqrt") and not is_nan_test:
-            self._ties.append(a == b)
+            return self._tie(a == b)
+        return 0
+
+    def _tie(self, test: Scalar) -> int:
+        if type(test) is not Symbol and not test:
+            return 0
+        self._ties.append(test)
+        return 1 << (len(self._ties) - 1)
+
+    def _any(self, ties: int) -> Scalar:
+        tests = (self._ties[bit] for bit in range(ties.bit_length()) if ties >> bit & 1)
+        return reduce(partial(operate, "or"), tests, False)
 
 
 def _as_dual(value: Value) -> _Dual:

@@ -257,6 +257,16 @@ def test_a_branch_taken_at_a_single_point_gives_no_slope(function):
     assert failed.tolist() == [True, False]
 
 
+def test_an_add_that_divides_by_the_size_of_its_change_gives_no_slope():
+    def add(rows):
+        size = np.linalg.norm(rows[3:], axis=0)
+        return rows[:3] + np.where(size > 0.0, rows[3:] / size, 0.0) * np.sin(size)
+
+    operator = program_of(trace(lambda own, x: own(x), add, rows=6, shared=0).tape)
+    jacobian = program_of(traced(lambda x, t: x * x).tape).jacobian((0, 1, 2), operator)
+    assert jacobian(np.ones((4, 1)))[1].all()
+
+
 def test_a_way_that_raises_gives_nan():
     def picky(x, t):
         if (x < 0.0).any():
