@@ -15,6 +15,7 @@ from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Setti
 from simcore.studies.baseline_file import KEPT_RUNS, TOLERANCE, Baseline
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch, saving
+from simcore.studies.lengths import as_gated, has_own_events
 from simcore.studies.regression import left_out, warned_runs
 from simcore.studies.setup import Setup
 
@@ -83,6 +84,7 @@ def recorded(
     result: Result, setup: Setup, *, folder: Path, tolerances: Mapping[str, float | str]
 ) -> Baseline:
     """A diverged run is counted and, like a failed one, has no values: it would blind the gate."""
+    result = as_gated(result, with_length=has_own_events(result))
     lost = result.lost | result.diverged
     if result.runs - lost.sum() < 2:
         raise InputError(

@@ -7,6 +7,7 @@ from pathlib import Path
 from simcore.outcomes.result import Result
 from simcore.outcomes.study import Study
 from simcore.results.findings import GateFindings, GateRow
+from simcore.studies.lengths import LENGTH, ends_early
 
 HOLDS, IMPROVED, WORSE, MISSING = "holds", "improved", "WORSE", "MISSING"
 _CASE = "now"
@@ -47,6 +48,12 @@ def gate_study(
         verdict = f"Worse than {file.name}: {', '.join(bad)}."
     if caveat:
         verdict = f"{verdict} {caveat}"
+    improved = any(row["verdict"] == IMPROVED for row in metrics.values())
+    if improved and LENGTH not in metrics and ends_early(result).any():
+        verdict += (
+            " The baseline does not hold its runs' length, so what has improved may come from "
+            "shorter runs; record it again."
+        )
     needed = [row["runs_needed"] for row in metrics.values() if row["runs_needed"]]
     findings = GateFindings(
         metrics=metrics,

@@ -7,9 +7,13 @@ import numpy as np
 
 from simcore.arrays import Array, Mask
 from simcore.doubts import Doubt
+from simcore.flights.scorecard import MetricInfo
 from simcore.instants import SAME_INSTANT
 from simcore.outcomes.result import Result
+from simcore.results.result import ABORT
 
+LENGTH = "length of a run"
+"""The name under which a baseline keeps it among the metrics."""
 MUCH_SHORTER = 0.9
 """Our choice: a run is shorter than another if it is scored for under this share of its time."""
 _NET_LOSS = 0.01
@@ -100,6 +104,26 @@ def cut_short(result: Result, other: Result, metric: str | None = None) -> Mask:
 def ends_early(result: Result) -> Mask:
     """Return the runs that an event ended before the scenario's duration, without failing them."""
     return (result.lengths < result.scenario.specification.duration - SAME_INSTANT) & ~result.lost
+
+
+def as_gated(result: Result, *, with_length: bool) -> Result:
+    """Return a result as a gate sees it, with the runs' length as one more metric if asked.
+
+    The warning of missing values is left out, since a gate counts those of each metric itself.
+    """
+    result = replace(result, warnings=[each for each in result.warnings if each.kind != "no-value"])
+    if not with_length:
+        return result
+    return replace(
+        result,
+        values={**result.values, LENGTH: np.where(result.lost, np.nan, result.lengths)},
+        info={**result.info, LENGTH: MetricInfo("s", "lower", lower=0.0)},
+    )
+
+
+def has_own_events(result: Result) -> bool:
+    """Return whether a loop has an event besides its `[abort]` limits, which may end a run."""
+    return any(not name.startswith(ABORT) for name in result.events)
 
 
 def spread_sentence(result: Result, metric: str) -> str:

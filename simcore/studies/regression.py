@@ -15,6 +15,7 @@ from simcore.studies import evidence
 from simcore.studies.baseline_file import DIGITS, KEPT_RUNS, Baseline, Recorded
 from simcore.studies.evidence import ROUNDING, worsening
 from simcore.studies.gate_verdict import HOLDS, IMPROVED, WORSE, missing_row
+from simcore.studies.lengths import LENGTH, as_gated
 
 FALSE_ALARMS = 0.005
 """For the whole gate, shared among its metrics. Skewed metrics give about twice as many."""
@@ -55,6 +56,7 @@ class Comparison:
     def __init__(self, baseline: Baseline, result: Result) -> None:
         self._baseline, self._result = baseline, result
         self._level = FALSE_ALARMS / (len(baseline.metrics) + 1)
+        self._result = as_gated(result, with_length=LENGTH in baseline.metrics)
         self.paired = baseline.seed == result.scenario.specification.seed
 
     def metrics(self) -> dict[str, GateRow]:

@@ -1,10 +1,12 @@
 """Runs that end early do not win a study in silence."""
 
 import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import tomli_w
 
 import simcore
 from simcore import Variable
@@ -130,3 +132,39 @@ def test_tuning_warns_if_the_start_crashes_too():
         GLIDE, {"controller.speed": (0, 50)}, metric="error", runs=2, settings=settings
     )
     assert kinds(study) == {"unequal-length"}
+
+
+@pytest.fixture
+def checked(tmp_path):
+    """Return a function that checks a glide against a gentle one, `without` some metrics."""
+
+    def check(settings, without=(), scenario=GLIDE):
+        file = tmp_path / "baseline.toml"
+        simcore.baseline(scenario, file, settings={"controller.speed": 1})
+        content = tomllib.loads(file.read_text())
+        content["metrics"] = {k: v for k, v in content["metrics"].items() if k not in without}
+        file.write_text(tomli_w.dumps(content | {"warnings": {}}))
+        return simcore.check(
+            file, settings={"plant.kind": Glider, "controller.kind": Diving} | settings
+        )
+
+    return check
+
+
+def test_a_gate_fails_on_shorter_runs(checked):
+    study = checked({"controller.speed": 50}, without=["control_effort"])
+    assert study.findings["metrics"]["error"]["verdict"] == "improved"
+    assert study.verdict.startswith("Worse than baseline.toml: length of a run.")
+
+
+def test_a_gate_without_the_length_doubts_an_improvement(checked):
+    study = checked({"controller.speed": 50}, without=["control_effort", "length of a run"])
+    assert "may come from shorter runs" in study.verdict
+
+
+def test_a_gate_is_not_failed_by_values_that_were_always_missing(checked):
+    scenario = GLIDE.with_settings(
+        {"metrics.back": {"kind": "recovery-time", "of": ["off"], "within": 1}}
+    )
+    study = checked({"controller.speed": 1}, scenario=scenario)
+    assert (study.passed, kinds(study)) == (True, {"no-value"})
