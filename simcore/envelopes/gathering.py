@@ -20,8 +20,8 @@ MOST_INSTANTS = 200
 class Gatherer:
     """Looks at evenly spaced ticks, and at each sensor's latest innovation before each.
 
-    The end of the flight is an instant too. A run that has ended counts once more, at the next
-    instant, with the tracking errors and the commands of its own last instant.
+    The end of the flight is an instant too. A run that has ended without failing counts once more,
+    at the next instant, with the tracking errors and the commands of its last instant.
     """
 
     def __init__(self, loop: Loop) -> None:
@@ -59,7 +59,7 @@ class Gatherer:
         live = self._status.live
         if frame.between_ticks is not None:
             last = self._events.just_ended | frame.between_ticks
-            self._keep_last_instants(frame, last)
+            self._keep_last_instants(frame, last & ~self._status.failed)
             live = live & ~last
         if self._tick % self._stride and frame.time < self._time[-1] - SAME_INSTANT:
             return

@@ -22,7 +22,7 @@ def over_runs(result, name):
     rows = [np.pad(h[name], (0, 21 - len(h.time))) for h in result.histories.values()]
     flying = np.ones((result.runs, 21), dtype=bool)
     for failure in result.failures:
-        flying[failure.run, round(10 * failure.time) :] = False
+        flying[failure.run, int(np.ceil(10 * failure.time - 1e-8)) :] = False
     return np.ma.array(rows, mask=~flying)
 
 

@@ -53,7 +53,7 @@ def test_the_standard_metrics_cover_the_window_with_both_its_ends():
         "tracking_rmse": np.sqrt(np.mean(np.square([0.7, 0.6, 0.5, 0.4, 0.3]))),
         "peak_error": 0.7,
         "control_effort": np.hypot(3, 4),
-        "time_saturated": 0.5,
+        "time_saturated": 0.4,
     }
     assert {name: result.metrics[name].mean for name in expected} == pytest.approx(expected)
     assert result.info["time_saturated"].upper == pytest.approx(0.5)
@@ -67,7 +67,7 @@ def test_a_metric_may_have_its_own_window():
         "shown": {"kind": Counter},
     }
     result = flown(metrics=metrics, score={"window": [0.2, 0.4]})
-    assert [result.metrics[name].mean for name in metrics] == pytest.approx([1, 0.3, 1103])
+    assert [result.metrics[name].mean for name in metrics] == pytest.approx([1, 0.2, 1103])
     assert result.info["span"].upper == pytest.approx(0.3)
 
 
@@ -122,10 +122,10 @@ def test_further_metrics_come_with_what_they_score(cart):
 
 def test_time_outside_the_envelope_covers_the_whole_flight():
     class Short(Conveyor):
-        envelope = {"position": (0.15, 0.75)}  # noqa: RUF012
+        envelope = {"position": (0.19, 0.79)}  # noqa: RUF012
 
     result = flown(plant={"kind": Short}, score={"window": [0.3, 0.5]})
-    assert result.metrics["time_outside_envelope"].mean == pytest.approx(0.5)
+    assert result.metrics["time_outside_envelope"].mean == pytest.approx(0.2 + 0.2)
 
 
 @pytest.mark.parametrize(
