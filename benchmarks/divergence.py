@@ -43,7 +43,7 @@ def _law(law, states):
         batched, needs, commands = True, tuple(each.name for each in states), ("u",)
 
         def command(self, estimate, reference, time):
-            wanted = reference[self.needs[0]] if self.needs[0] in reference else 0.0
+            wanted = reference.get(self.needs[0], 0.0)
             return {"u": law(*(estimate[name] for name in self.needs), wanted, time)}
 
     return Law
@@ -136,11 +136,8 @@ def observer(*gains, coasts=True):
             self.mean = self.mean + np.outer(gains, residual)
 
         def estimate(self):
-            return simcore.Estimate(self.mean[: 3 if coasts else 1], names=self.names)
-
-        @property
-        def names(self):
-            return self.model.names[: 3 if coasts else 1]
+            rows = slice(None if coasts else 1)
+            return simcore.Estimate(self.mean[rows], names=self.model.names[rows])
 
     return Observer
 
@@ -252,7 +249,193 @@ FIRST_UNSOUND = {
         5, lambda x, u, t: 0 * x, 0, sees={"x": 0.1}, dispersions={"plant.x": {"sigma": 5}}
     ),
 }
-SETS = {"first": (FIRST_SOUND, FIRST_UNSOUND)}
+
+
+def spring(duration, law=None, *, hertz=0.2, zeta=0.1, start=1.0, force=lambda t: 0, **tables):
+    """Return a mass on a spring."""
+    states, w = (V("p", "m", start, 0.1), V("v", "m/s", 0, 0.1, 0.02)), 2 * np.pi * hertz
+
+    def slope(p, v, u, t):
+        return v, u + force(t) - w * w * p - 2 * zeta * w * v
+
+    return flight(duration, states, slope, law=law, **tables)
+
+
+def oven(duration, gain=8.0, **tables):
+    """Return a temperature under proportional control, with the energy that it has used."""
+    states = (V("T", "K", 290, 2, 0.05), V("energy", "J"))
+    return flight(
+        duration,
+        states,
+        lambda T, energy, u, t: ((290 - T) / 200 + u / 100, 1e3 * abs(u)),
+        law=lambda T, energy, r, t: gain * (r - T),
+        **{"rate": 0.2} | tables,
+    )
+
+
+def capsule(duration, **tables):
+    """Return a shallow entry, with its range, the temperature of its skin and the mass it loses."""
+
+    def slope(h, speed, distance, skin, ablated, u, t):
+        density = 1.225 * np.exp(-h / 7200)
+        flux = 1e-4 * np.sqrt(density) * speed**3
+        return (
+            -0.1 * speed,
+            -density * speed**2 / 800,
+            speed,
+            flux / 1e3 - skin / 30,
+            flux**2 / 1e11,
+        )
+
+    states = (V("h", "m", 150e3, 200), V("speed", "m/s", 7600, 2, 0.05), V("distance", "m"))
+    states += (V("skin", "K"), V("ablated", "kg"))
+    return flight(duration, states, slope, **{"rate": 0.5} | tables)
+
+
+def skydiver(**tables):
+    """Return a fall whose parachute opens after 40 s, and which ends on the ground."""
+    states = (V("h", "m", 2200, 50), V("v", "m/s", 0, 0.1, 0.1))
+
+    def slope(h, v, u, t):
+        return v, -9.81 - (0.004 if t < 40 else 0.2) * v * abs(v)
+
+    return flight(600, states, slope, rate=1, ends=lambda h, v: h, **tables)
+
+
+def lorenz():
+    states = tuple(V(name, "", 0.01, 0.003) for name in "xyz")
+    return flight(
+        10,
+        states,
+        lambda x, y, z, u, t: (10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z),
+        rate=8,
+    )
+
+
+def mass(duration=25, law=lambda p, v, r, t: r - p - 1.6 * v, **tables):
+    return cart(duration, law, **{"rate": 4} | tables)
+
+
+def slow_pi():
+    """Return a speed loop with integral action, on a slope that begins late."""
+    states = (V("v", "m/s", 0, 0.05, 0.01), V("sum", "m"))
+    return flight(
+        100,
+        states,
+        lambda v, total, u, t: (u - 2.0 * (t > 88), v),
+        law=lambda v, total, r, t: -0.6 * v - 0.1 * total,
+        rate=1,
+        **hold("v"),
+    )
+
+
+TRUTH = {"sees": None}
+SECOND_SOUND = {
+    "capsule in thin air": lambda: capsule(110),
+    "capsule with a radar": lambda: capsule(130, sees={"h": 50, "distance": 50}),
+    "capsule down to 20 km": lambda: capsule(2000, ends=lambda h, *_: h - 20e3),
+    "steep entry with a late outage": lambda: entry(25, 3000, **fault("dropout", onset=12)),
+    "entry with a smoother": lambda: entry(44, estimator=observer(0.7, 0, 0, coasts=False)),
+    "skydiver": lambda: skydiver(sees={"h": 3}),
+    "skydiver with an observer": lambda: skydiver(sees={"h": 1}, estimator=observer(0.6, 0.2)),
+    "launch in the last tenth": lambda: rocket(50, ignition=45),
+    "launch with an outage": lambda: rocket(45, **fault("dropout", onset=5)),
+    "launch with an observer": lambda: rocket(40, ignition=10, estimator=observer(0.5, 0.2, 0)),
+    "climb to the apogee": lambda: rocket(300, rate=1, ends=lambda h, v, fuel: v + 5),
+    "oven that heats up": lambda: oven(500, **hold("T", value=500)),
+    "oven with a late setpoint": lambda: oven(500, **hold("T", value=290, steps=[[450, 900]])),
+    "oven at its limit": lambda: oven(500, **limit(60), **hold("T", value=290, steps=[[100, 800]])),
+    "resonance": lambda: spring(30, zeta=0.01, start=0, force=lambda t: np.sin(0.4 * np.pi * t)),
+    "sweep into resonance": lambda: spring(
+        30, zeta=0.02, force=lambda t: 9 * np.sin(0.025 * t * t)
+    ),
+    "undamped spring": lambda: spring(25, zeta=0, sees={"p": 0.02}),
+    "spring under a late load": lambda: spring(25, start=0, force=lambda t: 500 * (t > 23.5)),
+    "spring under a swelling load": lambda: spring(25, zeta=0.7, force=lambda t: np.exp(t / 2.5)),
+    "chaos": lorenz,
+    "integral action on a late slope": slow_pi,
+    "late staircase": lambda: mass(spread=0.02, **hold(steps=[[19, 3], [21, 20], [23, 150]])),
+    "late shove": lambda: mass(
+        spread=0.01, drift=0.003, push=lambda t: 40 * (20 < t < 21), **hold()
+    ),
+    "steady wind": lambda: mass(spread=0.01, drift=0.003, push=lambda t: 8 * (t > 9), **hold()),
+    "far start at the stops": lambda: mass(spread=60, **limit(2), **TRUTH, **hold()),
+    "relay with a delay": lambda: mass(
+        law=lambda p, v, r, t: -np.sign(p + v), actuators={"u": {"delay": 0.25}}, **TRUTH, **hold()
+    ),
+    "repeated outages": lambda: mass(**hold(), **fault("dropout", onset=3, duration=5, every=7)),
+    "outage from an exact start": lambda: mass(
+        spread=0, drift=0.5, **hold(), **fault("dropout", onset=4)
+    ),
+    "observer in an outage": lambda: mass(
+        spread=0.01, estimator=observer(0.6, 0.5), **hold(), **fault("dropout", onset=8)
+    ),
+    "most samples lost": lambda: mass(**hold(), **fault("dropout", probability=0.8)),
+    "slow sensor": lambda: mass(
+        sensors={"s": {"kind": "output", "of": ["p"], "sigma": 0.01, "rate": 0.5}}, **hold()
+    ),
+    "late readings": lambda: mass(
+        12, sensors={"s": {"kind": "output", "of": ["p"], "sigma": 0.02, "latency": 0.5}}, **hold()
+    ),
+    "coarse sensor": lambda: mass(
+        sensors={"s": {"kind": "output", "of": ["p"], "sigma": 0.01, "quantum": 0.2}}, **hold()
+    ),
+    "noisier sensor": lambda: mass(**hold(), **fault("noise", sigma=1.0, onset=15)),
+    "half the authority": lambda: mass(
+        **hold(sines=[[5, 0.5, 0]]), **fault("effectiveness", "actuators.u", factor=0.5, onset=12)
+    ),
+    "unscented filter": lambda: mass(estimator="ukf", **hold(steps=[[20, 30]])),
+    "model with too little noise": lambda: mass(model={"noise_scale": 0.1}, **hold()),
+    "vague prior": lambda: mass(spread=0.01, model={"spread": {"p": 1e4, "v": 1e2}}, **hold()),
+    "sluggish observer": lambda: mass(law=None, drift=0.01, estimator=observer(0.15, 0.04)),
+    "fall with a dispersed start and no sensor": lambda: skydiver(
+        estimator="ekf", dispersions={"plant.v": {"sigma": 20}}
+    ),
+}
+SECOND_UNSOUND = {
+    "flutter": lambda: spring(30, zeta=-0.25, start=0),
+    "flutter from 75 %": lambda: spring(
+        30, lambda p, v, r, t: 3.5 * v * (t > 22.5), hertz=0.4, start=0, rate=8
+    ),
+    "oven with too much gain": lambda: oven(500, gain=44, **hold("T", value=300)),
+    "oven with swapped wires": lambda: oven(500, gain=-2, **hold("T", value=300)),
+    "sign that flips at 85 %": lambda: mass(
+        law=lambda p, v, r, t: (-1 if t < 21.25 else 4) * (p + 1.6 * v), **TRUTH, **hold()
+    ),
+    "creeping instability": lambda: mass(
+        100, lambda p, v, r, t: 0.06 * p - v, rate=1, **TRUTH, **hold()
+    ),
+    "lagging actuator": lambda: mass(
+        40, lambda p, v, r, t: -3 * p - 0.8 * v, actuators={"u": {"lag": 1}}, **TRUTH, **hold()
+    ),
+    "floating actuator on a pendulum": lambda: mass(
+        pole=0.8, **hold(), **fault("floating", "actuators.u", onset=12)
+    ),
+    "stuck sensor on a pendulum": lambda: mass(pole=0.7, **hold(), **fault("stuck", onset=10)),
+    "wind beyond the stops": lambda: mass(push=lambda t: 4 * (t > 15), **limit(1), **hold()),
+    "thermal runaway": lambda: scalar(50, lambda x, u, t: 0.05 * x**2, 0.395, 0.001, rate=2),
+    "tumbling in a climb": lambda: flight(
+        200,
+        (V("h"), V("tilt", "", 0, 0.002), V("rate", "", 0, 0.002)),
+        lambda h, tilt, rate, u, t: (80, rate, 0.5 * tilt),
+        ends=lambda h, *_: 1200 - h,
+    ),
+    "observer with a negative speed gain": lambda: mass(estimator=observer(0.5, -0.2)),
+    "filter that overcorrects": lambda: mass(law=None, estimator=kalman(lambda t: 6)),
+    "filter that goes deaf halfway": lambda: mass(
+        law=None, drift=0.5, estimator=kalman(lambda t: t < 12)
+    ),
+    "sensor noise in the wrong unit": lambda: mass(sees={"p": 1}, model={"sigma": {"s": 0.001}}),
+    "covariance in the wrong unit": lambda: rocket(30, estimator=kalman(claims=1e-6)),
+    "frozen estimate": lambda: skydiver(sees={"h": 3}, estimator=observer(0, 0, coasts=False)),
+    "dead reckoning beside a good sensor": lambda: rocket(
+        40, sees={"h": 0.02}, estimator=kalman(lambda t: 0, shrinks=False)
+    ),
+    "prior far from the start": lambda: spring(
+        25, zeta=0, start=30, model={"initial": {"p": 0}, "noise_scale": 0}, sees={"p": 3}
+    ),
+}
+SETS = {"first": (FIRST_SOUND, FIRST_UNSOUND), "second": (SECOND_SOUND, SECOND_UNSOUND)}
 
 
 def warned_runs(scenario, runs=RUNS):

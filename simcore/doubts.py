@@ -13,6 +13,7 @@ from simcore.arrays import Mask
 
 Kind = Literal[
     "diverged",
+    "inconsistent",
     "covariance",
     "locked-out",
     "oracle",
@@ -34,8 +35,8 @@ class Doubt:
     """One of a result's `warnings`: a reason not to take its numbers at face value.
 
     Attributes:
-        kind: One of "diverged", "covariance", "locked-out", "oracle", "known-fault", "integration",
-            "assumed", "no-value" and "unequal-length".
+        kind: One of "diverged", "inconsistent", "covariance", "locked-out", "oracle",
+            "known-fault", "integration", "assumed", "no-value" and "unequal-length".
         message: The cause and the remedy.
         runs: The indices of the runs that it concerns.
         time: The first time that it concerns, in seconds.

@@ -1,28 +1,33 @@
-"""Telling a signal that runs away from one that is merely large.
+"""The two shapes of growth by which a signal runs away: steady and exponential.
 
-Every function takes sizes (samples, ...) at `SAMPLES` evenly spaced instants of a run. All
-thresholds are ours: far enough out that no bundled loop comes near them.
+Every function takes an envelope (samples, ...) at `SAMPLES` evenly spaced instants of a run. A
+growth is judged in equal stages, and every length of stage up to a quarter of the run is tried.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from simcore.arrays import Array, Indices, Mask
 
-SAMPLES = 33
+SAMPLES = 65
 EIGHTH = SAMPLES // 8
-FAR = 30.0
-"""The multiple of its usual size beyond which a signal that keeps growing has run away."""
-_MULTIPLIES = 5.0
-"""The least factor in each stage of an exponential growth."""
-_STAGES = 4
-_SUDDEN = 100.0
-"""A growth from one sample to the next that no low power of time keeps up after two samples."""
-_EVEN = 3.0
-"""The greatest ratio between the rates of two stages of one exponential growth."""
+_QUARTER = SAMPLES // 4
+_RISE = 0.05
+"""The least rise in a stage, as a share of the end. A parabola gains 1/9 in the first of three."""
 _NOT_SETTLING = 0.8
-"""The least share of an earlier rise that the latest has, if the growth is steady."""
-_LEVEL = 1.5
-"""The greatest factor, over an eighth of the run, at which an envelope counts as level."""
+"""The least ratio of the last two rises. A lag falls below it within five stages' time."""
+_EACH = 1.5
+"""The least factor in a stage of exponential growth, low enough for one with a zero crossing."""
+_LATTER_HALF = 27.0
+"""The least factor in its last two stages. A cubic that began in the first gains under 3^3."""
+
+
+class Exponential(NamedTuple):
+    """The last sample of a growth and the length of its four stages; both 0 if there is none."""
+
+    end: Indices
+    stage: Indices
 
 
 def envelope(sizes: Array) -> Array:
@@ -34,43 +39,45 @@ def envelope(sizes: Array) -> Array:
 
 
 def grows_steadily(greatest: Array) -> Mask:
-    """Return where an envelope has risen in each of the last three eighths, and is not settling."""
-    first, second, third = np.diff(greatest[-1 - 3 * EIGHTH :: EIGHTH], axis=0)
-    keeps_up = third >= _NOT_SETTLING * np.minimum(first, second)
-    return np.asarray((first > 0) & (second > 0) & keeps_up)
+    """Return where an envelope rose in each of its last three stages, and is not settling.
 
-
-def grows_exponentially(greatest: Array) -> Mask:
-    """Return where an envelope has multiplied, at an even rate, in four equal stages to the end.
-
-    No low power of time does that, and no step. Three stages do if the growth is sudden.
+    A stage is at least a sixteenth of the run, since any response to a step begins in this way.
     """
-    first, second, third, fourth = greatest[-4:]
-    found: Mask = (second > _MULTIPLIES * first) & (third > _SUDDEN * second)
-    found &= fourth > _SUDDEN * third
-    longest = (SAMPLES - 1) // _STAGES
-    suspect = greatest[-1] >= _MULTIPLIES * greatest[-1 - longest]
-    if suspect.any():
-        logarithms = np.log(greatest[:, suspect])
-        for length in range(1, longest + 1):
-            gains = np.diff(logarithms[-1 - _STAGES * length :: length], axis=0)
-            least, most = gains.min(axis=0), gains.max(axis=0)
-            found[suspect] |= (least >= np.log(_MULTIPLIES)) & (most <= _EVEN * least)
+    found = np.zeros(greatest.shape[1:], dtype=bool)
+    for stage in range(EIGHTH // 2, _QUARTER + 1):
+        rises = np.diff(greatest[-1 - 3 * stage :: stage], axis=0)
+        found |= (rises > _RISE * greatest[-1]).all(axis=0) & (rises[2] >= _NOT_SETTLING * rises[1])
     return found
 
 
-def grew_exponentially(greatest: Array) -> Mask:
-    """Return where an envelope grew exponentially at any time, even if it then stopped."""
-    padded = np.concatenate([np.repeat(greatest[:1], SAMPLES, axis=0), greatest])
-    windows = np.stack([padded[end + 1 : end + 1 + SAMPLES] for end in range(SAMPLES)], axis=1)
-    return np.asarray(grows_exponentially(windows).any(axis=0))
+def exponential_growth(greatest: Array, where: Mask) -> Exponential:
+    """Return the latest four stages in which a positive envelope multiplied, and kept its rate.
+
+    The rates over each two successive stages must agree within a factor of two, which tells the
+    growth from a jump. Only the signals `where` are searched.
+    """
+    found = Exponential(*np.zeros((2, *where.shape), dtype=np.int64))
+    if not where.any():
+        return found
+    logarithms = np.log(greatest[:, where])
+    ends, stages = np.zeros((2, where.sum()), dtype=np.int64)
+    for stage in range(1, _QUARTER + 1):
+        gains, count = logarithms[stage:] - logarithms[:-stage], SAMPLES - 4 * stage
+        four = np.array([gains[each * stage :][:count] for each in range(4)])
+        pairs = four[:-1] + four[1:]
+        grew = (four.min(axis=0) >= np.log(_EACH)) & (pairs[-1] >= np.log(_LATTER_HALF))
+        grew &= pairs.max(axis=0) <= 2.0 * pairs.min(axis=0)
+        end = np.where(grew.any(axis=0), last(grew) + 4 * stage, 0)
+        ends, stages = np.maximum(end, ends), np.where(end > ends, stage, stages)
+    found.end[where], found.stage[where] = ends, stages
+    return found
 
 
-def last_calm(greatest: Array) -> Indices:
-    """Return the last sample at which an envelope was level and far below its end, or 0."""
-    later, earlier = greatest[EIGHTH:], greatest[:-EIGHTH]
-    calm = (later <= _LEVEL * earlier) & (FAR * later <= greatest[-1])
-    return np.where(calm.any(axis=0), last(calm) + EIGHTH, 0)
+def beginning(greatest: Array, found: Exponential) -> Indices:
+    """Return the last sample before a growth at which the envelope had been level for a stage."""
+    samples = np.arange(SAMPLES).reshape(-1, *[1] * found.end.ndim)
+    before = np.take_along_axis(greatest, np.maximum(samples - found.stage, 0), axis=0)
+    return last((greatest - before <= _RISE * greatest) & (samples <= found.end - 4 * found.stage))
 
 
 def last(holds: Mask) -> Indices:

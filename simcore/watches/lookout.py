@@ -8,6 +8,7 @@ from simcore.doubts import doubt
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.seat import Seat
 from simcore.watches.aliasing import check_for_aliasing
+from simcore.watches.consistency import ConsistencyWatch
 from simcore.watches.covariance import CovarianceWatch
 from simcore.watches.divergence import DivergenceWatch
 from simcore.watches.growth import EIGHTH, SAMPLES
@@ -22,8 +23,9 @@ class Lookout:
     def __init__(self, parts: Assembly, seat: Seat) -> None:
         self._parts, self._seat, self._tick = parts, seat, -1
         self._due = _instants(parts.last_tick, may_end=parts.may_end_early)
-        self._due_seldom = set(sorted(self._due)[::EIGHTH])
-        self._divergence = DivergenceWatch(parts, seat)
+        self._due_seldom = set(sorted(self._due)[:: min(EIGHTH, len(self._due) // 8 or 1)])
+        self._consistency = ConsistencyWatch(parts, seat)
+        self._divergence = DivergenceWatch(parts, seat, self._consistency)
         self._lock_out = LockOutWatch(parts.specification.duration)
         self._known_fault = KnownFaultWatch(parts, seat)
         self._covariance = CovarianceWatch()
@@ -32,6 +34,7 @@ class Lookout:
     def observe(self, frame: Frame, live: Mask) -> None:
         for reading, innovation in frame.updates:
             self._lock_out.observe(reading, innovation, live)
+            self._consistency.hear(reading)
         self._tick += 1
         if self._tick in self._due:
             self._divergence.observe(frame, live)
@@ -40,12 +43,14 @@ class Lookout:
             if not self._seat.shadow:
                 check_for_aliasing(self._parts, live)
                 self._purity.observe(live)
+            self._consistency.observe(frame, live)
             self._covariance.observe(frame.estimate.covariance, live, frame.time)
 
     def conclude(self, finished: Mask) -> None:
-        self._divergence.conclude(finished)
+        over = self._tick >= self._parts.last_tick or not self._parts.status.any_live
+        self._divergence.conclude(finished, over=over)
         if not self._seat.shadow:
-            self._purity.conclude(over=self._tick >= self._parts.last_tick)
+            self._purity.conclude(over=over)
             return
         for column, failure in self._seat.status.failures.items():
             runs = np.arange(len(finished)) == column

@@ -48,7 +48,6 @@ class PurityWatch:
     def conclude(self, *, over: bool) -> None:
         """A plant's `step` may drive something outside, so it is tried only if all is `over`."""
         plant, model = self._plant, self._parts.model_dynamics
-        over = over or not self._parts.status.any_live
         for moment in [self._now()] if PlantAbilities.of(plant).simulator else self._moments:
             self._try_plant(plant, moment.state, moment.at, over=over)
             for each in self._parts.instruments.values():

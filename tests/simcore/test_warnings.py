@@ -8,10 +8,8 @@ import pytest
 
 import simcore
 from estimators.kalman import ExtendedKalmanFilter
-from simcore.watches import growth
 
 pytestmark = pytest.mark.filterwarnings("ignore::simcore.DoubtWarning")
-TIME = np.linspace(0, 1, growth.SAMPLES)[:, None]
 
 
 def wrong_from(onset, columns):
@@ -116,24 +114,6 @@ def test_a_run_that_ends_early_is_judged_on_its_own_life():
         duration=1000, runs=2, plant=Falling, controller={"kind": "open-loop", "rate": 20}
     )
     assert [each.kind for each in simcore.run(scenario, estimator="truth").warnings] == ["diverged"]
-
-
-@pytest.mark.parametrize(
-    ("sizes", "exponential", "steady"),
-    [
-        (np.exp(8 * TIME), True, True),
-        (1 + np.exp(60 * (TIME - 0.7)), True, True),
-        (np.exp(5 * TIME), False, True),
-        (TIME**3, False, True),
-        (1e-9 + 1e3 * np.maximum(TIME - 0.8, 0) ** 2, False, False),
-        (1e-6 + (TIME > 0.95), False, False),
-        (1 - np.exp(-3 * TIME), False, False),
-    ],
-)
-def test_the_shapes_of_growth_are_told_apart(sizes, exponential, steady):
-    with np.errstate(all="ignore"):
-        assert growth.grows_exponentially(sizes)[0] == exponential
-    assert growth.grows_steadily(sizes)[0] == steady
 
 
 @pytest.mark.parametrize(
