@@ -1,5 +1,7 @@
 """The TOML file in which a gate's baseline is kept."""
 
+import hashlib
+import json
 import math
 import tomllib
 from collections.abc import Mapping
@@ -16,9 +18,10 @@ from simcore.contracts.metric import Worse
 from simcore.errors import InputError
 from simcore.options import checking
 from simcore.options.units import to_si
+from simcore.studies.setup import Setup
 from simcore.text_files import read_text
 
-FORMAT = 2
+FORMAT = 3
 TOLERANCE = "5 %"
 KEPT_RUNS = 1000
 """Values are kept of the runs below this number. Means cover all runs."""
@@ -53,12 +56,14 @@ class Baseline(checking.Options):
     """Paths are relative to the file. `settings` are applied in order.
 
     `warnings` counts the runs that drew each kind. Format 1 lacks it, `seed` and `failed_runs`.
+    Format 3 adds the `digest`, the kind "inconsistent" and the present rule of "diverged".
     """
 
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     scenario: str | dict[str, object]
     plugins: list[str]
     settings: list[tuple[str, object]]
+    digest: str | None = None
     seed: _Count | None = None
     runs: Annotated[int, Field(ge=2)]
     failed: _Count
@@ -74,6 +79,17 @@ class Baseline(checking.Options):
         if self.format > 1 and recorded.sigma == 0.0:
             return np.full(min(self.runs, KEPT_RUNS), recorded.mean)
         return None
+
+
+def digest_of(setup: Setup) -> str:
+    """Return a hash of the scenario, but for its seed and runs, and of the plugin files.
+
+    Unlike a study's fingerprint it is the same on any machine, and so leaves out Python objects.
+    """
+    tables = {k: v for k, v in setup.scenario.to_plain().items() if k not in ("seed", "runs")}
+    files = {Path(each).read_bytes() for each in setup.plugins if Path(each).is_file()}
+    parts = [json.dumps(tables, sort_keys=True).encode(), *sorted(files)]
+    return hashlib.sha256(b"\0".join(parts).replace(b"\r\n", b"\n")).hexdigest()[:16]
 
 
 def read(file: Path) -> Baseline:

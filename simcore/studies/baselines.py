@@ -111,6 +111,7 @@ def recorded(
     content = {
         "format": baseline_file.FORMAT,
         **setup.stored(folder),
+        "digest": baseline_file.digest_of(setup),
         "seed": result.scenario.specification.seed,
         "runs": result.runs,
         "failed": result.failed,

@@ -10,7 +10,12 @@ from simcore.results.findings import GateFindings, GateRow
 from simcore.studies.lengths import LENGTH, ends_early
 
 HOLDS, IMPROVED, WORSE, MISSING = "holds", "improved", "WORSE", "MISSING"
-_CASE = "now"
+_CASE, _OWN_SEED = "now", "on the baseline's seed"
+
+
+def fails(row: GateRow) -> bool:
+    """Return whether a row fails the gate."""
+    return row["verdict"] not in (HOLDS, IMPROVED)
 
 
 def missing_row(baseline: float, *, unit: str, tolerance: float) -> GateRow:
@@ -36,13 +41,15 @@ def gate_study(
     warned: dict[str, GateRow],
     paired: bool,
     caveat: str = "",
+    repeated: Result | None = None,
 ) -> Study:
     """Return the study that passes if each metric, and each kind of warning, holds.
 
-    A `caveat` is a sentence that follows the verdict.
+    A `caveat` is a sentence that follows the verdict. `repeated` is a flight on the baseline's
+    seed beside the `result`, if the regression shows only there.
     """
     rows = metrics | {f'the warning "{kind}"': row for kind, row in warned.items()}
-    bad = [name for name, row in rows.items() if row["verdict"] not in (HOLDS, IMPROVED)]
+    bad = [name for name, row in rows.items() if fails(row)]
     verdict = f"No regression against {file.name}.{_too_few_runs(metrics)}"
     if bad:
         verdict = f"Worse than {file.name}: {', '.join(bad)}."
@@ -60,9 +67,10 @@ def gate_study(
         warned=warned,
         paired=paired,
         runs_needed=max(needed, default=None),
-        featured=_CASE,
+        featured=_CASE if repeated is None else _OWN_SEED,
     )
-    return Study("check", not bad, verdict=verdict, findings=findings, results={_CASE: result})
+    results = {_CASE: result} if repeated is None else {_CASE: result, _OWN_SEED: repeated}
+    return Study("check", not bad, verdict=verdict, findings=findings, results=results)
 
 
 def _too_few_runs(metrics: Mapping[str, GateRow]) -> str:

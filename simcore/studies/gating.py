@@ -12,7 +12,7 @@ from simcore.studies.baseline_file import Baseline
 from simcore.studies.execution import Execution
 from simcore.studies.fleet import launch
 from simcore.studies.gate_verdict import gate_study
-from simcore.studies.regression import Comparison, left_out
+from simcore.studies.regression import judge, left_out
 from simcore.studies.setup import Setup
 
 
@@ -30,13 +30,15 @@ def check(
     """Fly a baseline's scenario again, or replay its log, and fail if it has become worse.
 
     The other arguments are those of `run`, and change what the baseline recorded. On the
-    baseline's seed the runs are paired, which shows smaller changes.
+    baseline's seed the runs are paired, which shows smaller changes, so a check on another seed
+    flies the baseline's as well.
 
     Args:
         file: A file that `baseline` wrote.
 
     Returns:
-        A study with the one case "now", which has `passed` if nothing is worse. In its `findings`,
+        A study with the case "now", which has `passed` if nothing is worse. If a regression shows
+            only "on the baseline's seed", that is a second case. In the study's `findings`,
             "metrics" has a row for each metric and for "failed_share", and "warned" has one for
             each kind of warning. A row has the "baseline", the new "mean" with its "ci95", their
             "unit", the change in "percent", the "tolerance", a "reason", and the "verdict":
@@ -65,19 +67,27 @@ def _source(stored: str | Mapping[str, object], folder: Path) -> ScenarioSource:
 
 
 def gate(file: Path, setup: Setup, execution: Execution | None = None) -> Study:
-    """Fly `setup`, and hold it to the baseline in `file`."""
-    stored = baseline_file.read(file)
-    if setup.scenario.specification.runs < 2:
+    """Fly `setup`, and hold it to the baseline in `file`. On another seed, fly that one's too."""
+    stored, spec = baseline_file.read(file), setup.scenario.specification
+    if spec.runs < 2:
         raise InputError("a gate needs at least two runs")
+    runs = 0 if stored.seed in (None, spec.seed) else min(stored.runs, spec.runs)
+    own_seed = setup.choosing(seed=stored.seed, runs=runs)
     with launch(execution) as fleet:
+        fleet.expect(spec.runs + runs)
         result = fleet.with_worst(setup, fleet.fly(setup))
-        comparison = Comparison(stored, result)
+        repeated = fleet.fly(own_seed) if runs else None
+        ruling = judge(stored, result, repeated, digest=baseline_file.digest_of(setup))
+        shown = None
+        if repeated is not None and ruling.only_on_own_seed:
+            shown = fleet.with_worst(own_seed, repeated)
         study = gate_study(
             file,
             result,
-            metrics=comparison.metrics(),
-            warned=comparison.warnings(),
-            paired=comparison.paired,
-            caveat=left_out(stored),
+            metrics=ruling.metrics,
+            warned=ruling.warned,
+            paired=stored.seed == result.scenario.specification.seed,
+            caveat=" ".join(filter(None, [ruling.remark, left_out(stored)])),
+            repeated=shown,
         )
         return fleet.finish(study)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import TypedDict
+from typing import NamedTuple, TypedDict
 
 import numpy as np
 
@@ -10,17 +10,29 @@ from simcore.arrays import Array, Mask
 from simcore.outcomes.result import Result
 from simcore.results.findings import GateRow
 from simcore.results.requirements import FAILED_SHARE
-from simcore.results.statistics import deviation, mean_bounds, summarise, wilson
+from simcore.results.statistics import deviation, mean_bounds, student, wilson, within_range
 from simcore.studies import evidence
 from simcore.studies.baseline_file import DIGITS, KEPT_RUNS, Baseline, Recorded
 from simcore.studies.evidence import ROUNDING, worsening
-from simcore.studies.gate_verdict import HOLDS, IMPROVED, WORSE, missing_row
+from simcore.studies.gate_verdict import HOLDS, IMPROVED, WORSE, fails, missing_row
 from simcore.studies.lengths import LENGTH, as_gated
 
 FALSE_ALARMS = 0.005
 """For the whole gate, shared among its metrics. Skewed metrics give about twice as many."""
 _BY_CHANCE = "within chance"
 """Why a mean holds although it is worse by more than its tolerance."""
+
+_SAME = 1e-5
+"""The relative change within which a run repeats: the file's digits, and another machine's sums."""
+
+
+class Judgement(NamedTuple):
+    """The rows of a gate, and a `remark` on what the baseline's own seed has shown."""
+
+    metrics: dict[str, GateRow]
+    warned: dict[str, GateRow]
+    remark: str = ""
+    only_on_own_seed: bool = False
 
 
 class _Ruling(TypedDict, total=False):
@@ -33,10 +45,14 @@ class _Ruling(TypedDict, total=False):
 
 def warned_runs(result: Result) -> dict[str, int]:
     """Return the number of runs that drew each kind of warning."""
-    runs: dict[str, set[int]] = defaultdict(set)
+    return {kind: int(runs.sum()) for kind, runs in _warned(result).items()}
+
+
+def _warned(result: Result) -> dict[str, Mask]:
+    runs: dict[str, list[int]] = defaultdict(list)
     for each in result.warnings:
-        runs[each.kind].update(each.runs)
-    return {kind: len(each) for kind, each in runs.items()}
+        runs[each.kind] += each.runs
+    return {kind: np.isin(result.indices, each) for kind, each in runs.items()}
 
 
 def left_out(baseline: Baseline) -> str:
@@ -50,14 +66,53 @@ def left_out(baseline: Baseline) -> str:
     )
 
 
-class Comparison:
-    """A result against a baseline. On the baseline's seed, its runs are paired."""
+def judge(baseline: Baseline, result: Result, repeated: Result | None, *, digest: str) -> Judgement:
+    """Hold a result to its baseline. On another seed, `repeated` is the flight on the baseline's.
 
-    def __init__(self, baseline: Baseline, result: Result) -> None:
+    `digest` is that of the present scenario and plugins.
+    """
+    own = Comparison(baseline, result if repeated is None else repeated, digest)
+    if repeated is None:
+        return Judgement(own.metrics(), own.warnings())
+    other = Comparison(baseline, result, digest, own_seed=own)
+    metrics, warned = other.metrics(), other.warnings()
+    if any(map(fails, (metrics | warned).values())):
+        return Judgement(metrics, warned)
+    found, in_pairs = False, own.metrics()
+    for rows, own_rows in ((metrics, in_pairs), (warned, own.warnings())):
+        for name, row in own_rows.items():
+            if fails(row):
+                reason = f"{row['reason']} on the baseline's seed".strip()
+                rows[name], found = row | {"reason": reason}, True
+    for name, row in in_pairs.items():
+        if not row["runs_needed"]:  # the pairs see what the means cannot
+            metrics[name]["runs_needed"] = None
+    outcome = "repeats every run" if own.repeats.all() else "shows no regression either"
+    remark = f"The baseline's own seed, {baseline.seed}, {'shows this' if found else outcome}."
+    return Judgement(metrics, warned, remark, only_on_own_seed=found)
+
+
+class Comparison:
+    """A result against a baseline. On the baseline's seed, its runs are paired.
+
+    One run can fail the gate where it met the baseline's noise. On other noise it may be a tail
+    that the baseline was too small to show. `own_seed` is then the comparison on that same noise.
+    """
+
+    def __init__(
+        self, baseline: Baseline, result: Result, digest: str, own_seed: "Comparison | None" = None
+    ) -> None:
         self._baseline, self._result = baseline, result
         self._level = FALSE_ALARMS / (len(baseline.metrics) + 1)
         self._result = as_gated(result, with_length=LENGTH in baseline.metrics)
         self.paired = baseline.seed == result.scenario.specification.seed
+        shared = math.inf if baseline.format == 1 else 0 if own_seed else baseline.runs
+        self._same_noise: Mask = np.arange(result.runs) < shared
+        self.repeats: Mask = own_seed.repeats if own_seed else self._repeats()
+        self._unchanged = baseline.digest == digest and bool(self.repeats.all())
+        # Runs that repeat those of an older file, and that only the present rule calls diverged.
+        diverged = (own_seed._result if own_seed else result).diverged[: len(self.repeats)]
+        self._uncounted = int((diverged & self.repeats & self._scored()).sum())
 
     def metrics(self) -> dict[str, GateRow]:
         rows = {name: self._metric(name, old) for name, old in self._baseline.metrics.items()}
@@ -66,39 +121,71 @@ class Comparison:
     def warnings(self) -> dict[str, GateRow]:
         """Return a row for each kind of warning that the result has."""
         baseline, runs, rows = self._baseline, self._result.runs, {}
-        for kind, count in warned_runs(self._result).items():
+        for kind, warned in _warned(self._result).items():
             before = baseline.warnings.get(kind, 0)
-            if baseline.format == 1:
+            if baseline.format == 2 and kind == "diverged":
+                before += self._uncounted
+            if baseline.format == 1 or (baseline.format == 2 and kind == "inconsistent"):
                 worse, share = kind == "diverged" and self._diverged_anew(), math.nan
             else:
-                worse = evidence.share_has_risen(count, runs, (before, baseline.runs), self._level)
-                share = before / baseline.runs
-            rows[kind] = _share_row(share, count, runs=runs, worse=worse)
+                worse, share = self._has_risen(warned, before), before / baseline.runs
+            rows[kind] = _share_row(share, int(warned.sum()), runs=runs, worse=worse)
         return rows
+
+    def _repeats(self) -> Mask:
+        """Return which of the runs that the baseline keeps have given its values again."""
+        result = self._result
+        count = min(self._baseline.runs, result.runs, KEPT_RUNS)
+        same = np.full(count, self.paired)
+        for name in self._baseline.metrics:
+            before, now = self._baseline.values(name), result.values.get(name)
+            if before is None or now is None:
+                return np.zeros(count, dtype=bool)
+            before, now = before[:count], now[:count]
+            lost = np.isnan(now) | result.diverged[:count]
+            same &= np.where(np.isnan(before), lost, np.abs(now - before) <= _SAME * np.abs(before))
+        return same
+
+    def _scored(self) -> Mask:
+        """Return which of the runs that may repeat have any value in the baseline."""
+        kept = (self._baseline.values(name) for name in self._baseline.metrics)
+        scored = np.zeros(len(self.repeats), dtype=bool)
+        for values in (each for each in kept if each is not None):
+            scored |= ~np.isnan(values[: len(scored)])
+        return scored
+
+    def _has_risen(self, runs: Mask, before: int) -> bool:
+        """A first failure or warning is enough, unless it is new noise that an old loop has met."""
+        counts = int(runs.sum()), len(runs), (before, self._baseline.runs)
+        if self._unchanged and not (runs & self._same_noise).any():
+            return evidence.chance_of_rise(*counts) < self._level
+        return evidence.share_has_risen(*counts, self._level)
 
     def _metric(self, name: str, old: Recorded) -> GateRow:
         result = self._result
         row = missing_row(old.mean, unit=old.unit, tolerance=old.allowance())
-        if name not in result.metrics or result.info[name].unit != old.unit:
+        if name not in result.values or result.info[name].unit != old.unit:
             return row
         before, values = self._baseline.values(name), result.values[name]
         if self._baseline.warnings.get("diverged"):  # it left them out too, and counted them
             excused = result.diverged.copy()
             if self.paired and before is not None:
-                excused[: len(before)] &= np.isnan(before[: len(values)])
+                excused[: len(before)] = np.isnan(before[: len(values)])
             values = np.where(excused, np.nan, values)
         given = values[~np.isnan(values)]
         if len(given) < 2:
             return row
-        new = summarise(given, result.info[name])
-        row |= {"mean": new.mean, "ci95": new.ci95, "percent": evidence.percent(new.mean, old.mean)}
+        info, mean = result.info[name], float(given.mean())
+        ci95 = within_range(wilson(mean, len(given)) if info.share else student(given), info)
+        row |= {"mean": mean, "ci95": ci95, "percent": evidence.percent(mean, old.mean)}
         if self._is_missing_more(name, old):
             return row | {"reason": f"in {np.isnan(values).sum()} of {len(values)} runs"}
         wild = self._wild(old, before, given)
-        if wild and result.info[name].heavy_tailed and not (self.paired and before is not None):
-            wild *= evidence.chance_of_rise(wild, len(given), (0, old.count)) < self._level
-        if wild:
-            return row | {"verdict": WORSE, "reason": f"{wild} of {len(given)} runs are wild"}
+        count = int(wild.sum())
+        telling = (self.paired and before is not None) or not info.heavy_tailed
+        telling = telling and bool(wild[self._same_noise[~np.isnan(values)]].any())
+        if telling or evidence.chance_of_rise(count, len(given), (0, old.count)) < self._level:
+            return row | {"verdict": WORSE, "reason": f"{count} of {len(given)} runs are wild"}
         tail = self._level if old.worse in ("higher", "lower") else self._level / 2.0
         apart = _by_means(old, given, tail)
         if not self.paired or before is None:
@@ -112,18 +199,18 @@ class Comparison:
         baseline, finished = self._baseline, self._result.runs - self._result.failed
         scored = baseline.runs - baseline.failed - baseline.warnings.get("diverged", 0)
         before = max(scored - old.count, 0), scored
-        missing = finished - self._result.metrics[name].count
+        missing = finished - int((~np.isnan(self._result.values[name])).sum())
         return evidence.chance_of_rise(missing, finished, before) < self._level
 
-    def _wild(self, old: Recorded, before: Array | None, values: Array) -> int:
-        """Count the wild runs, if they move the mean beyond its tolerance."""
+    def _wild(self, old: Recorded, before: Array | None, values: Array) -> Mask:
+        """Return the wild runs, if they move the mean beyond its tolerance."""
         if before is not None and not np.isnan(before).all():
             wild = evidence.wild_runs(values, before[~np.isnan(before)], old.worse)
         else:
             wild = _wild_by_moments(old, values)
         wild |= evidence.excess(values, old.mean, old.worse) == math.inf
         pull = np.abs(values[wild] - old.mean).sum() / len(values)
-        return int(wild.sum()) if pull > old.allowance() else 0
+        return wild & bool(pull > old.allowance())
 
     def _diverged_anew(self) -> bool:
         """Format 1 has no warnings, but its mean and sigma bound its worst run (Samuelson)."""
@@ -138,8 +225,7 @@ class Comparison:
 
     def _failures(self) -> GateRow:
         baseline, result = self._baseline, self._result
-        before = baseline.failed, baseline.runs
-        worse = evidence.share_has_risen(result.failed, result.runs, before, self._level)
+        worse = self._has_risen(result.lost, baseline.failed)
         if self.paired:
             now = result.lost[: min(baseline.runs, KEPT_RUNS)]
             then = np.isin(np.arange(len(now)), baseline.failed_runs)

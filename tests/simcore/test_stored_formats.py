@@ -29,7 +29,7 @@ def test_a_scenario_of_format_1_still_flies():
     assert simcore.run(STORED / "scenario-format-1.toml", runs=3).passed
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_baseline_still_gates(version):
     baseline = STORED / f"baseline-format-{version}.toml"
     assert simcore.check(baseline).passed

@@ -39,7 +39,7 @@ def gate(cart, made, tmp_path, monkeypatch):
     """Return a function that records one result and checks another against it."""
     file = tmp_path / "baseline.toml"
 
-    def check(before, now, version=2, tolerance="5 %"):
+    def check(before, now, version=3, tolerance="5 %"):
         before, now = (each if hasattr(each, "info") else made(each) for each in (before, now))
         monkeypatch.setattr(Fleet, "fly", lambda *_: before)
         simcore.baseline(cart, file, overwrite=True)

@@ -46,7 +46,7 @@ def test_a_baseline_holds_the_moments_and_values_of_its_sound_runs(record, made)
         "tolerance": "5 %",
     }
     counts = [content[key] for key in ("format", "seed", "runs", "failed", "failed_runs")]
-    assert (counts, content["warnings"]) == ([2, 7, 5, 1, [1]], {"diverged": 1})
+    assert (counts, content["warnings"]) == ([3, 7, 5, 1, [1]], {"diverged": 1})
 
 
 def test_values_are_left_out_only_if_all_agree(record):
@@ -116,8 +116,8 @@ def test_a_bundled_scenario_is_recorded_by_its_name(record, file):
 @pytest.mark.parametrize(
     ("top", "metric", "message"),
     [
-        ({"format": 0}, {}, "format is 0; this release reads up to 2"),
-        ({"format": 3}, {}, "format is 3; this release reads up to 2"),
+        ({"format": 0}, {}, "format is 0; this release reads up to 3"),
+        ({"format": 4}, {}, "format is 4; this release reads up to 3"),
         ({"runs": 1}, {}, "runs"),
         ({"failed": -1}, {}, "failed"),
         ({"failed": 5}, {}, "than the 4 that there were"),

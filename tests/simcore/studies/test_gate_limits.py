@@ -190,7 +190,7 @@ def test_a_share_is_reported_with_its_interval_and_its_change(gate, made):
 def test_only_format_2_knows_each_run_of_a_constant_metric(gate, tmp_path, version, reason):
     gate(np.ones(12), np.full(12, 1.1))
     file = tmp_path / "baseline.toml"
-    file.write_text(file.read_text().replace("format = 2", f"format = {version}"))
+    file.write_text(file.read_text().replace("format = 3", f"format = {version}"))
     row = simcore.check(file).findings["metrics"]["error"]
     assert (row["verdict"], row["reason"]) == ("WORSE", reason)
 
