@@ -22,6 +22,8 @@ FALSE_ALARMS = 0.005
 _BY_CHANCE = "within chance"
 """Why a mean holds although it is worse by more than its tolerance."""
 
+_SINCE_FORMAT_3 = ("inconsistent", "no-value", "unequal-length")
+"""The kinds of warning that an older file cannot have counted."""
 _SAME = 1e-5
 """The relative change within which a run repeats: the file's digits, and another machine's sums."""
 
@@ -125,7 +127,7 @@ class Comparison:
             before = baseline.warnings.get(kind, 0)
             if baseline.format == 2 and kind == "diverged":
                 before += self._uncounted
-            if baseline.format == 1 or (baseline.format == 2 and kind == "inconsistent"):
+            if baseline.format == 1 or (baseline.format == 2 and kind in _SINCE_FORMAT_3):
                 worse, share = kind == "diverged" and self._diverged_anew(), math.nan
             else:
                 worse, share = self._has_risen(warned, before), before / baseline.runs
