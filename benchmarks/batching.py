@@ -1,8 +1,11 @@
-"""What one-run plugins cost: python benchmarks/batching.py [--against CHECKOUT]
+"""What one-run plugins cost: python benchmarks/batching.py [--sizes] [--against CHECKOUT]
 
 Times are CPU microseconds per run and step, on one core, with compilation left out. The sides take
 turns, and the best time of each counts. The last column is the largest relative difference in any
 metric between a batched run and the same run flown alone, over a sample of the runs.
+
+With `--sizes`, the table is of the cost with batching on over the cost with it off, for batches
+of several sizes. It should never be above 1.2.
 """
 
 import os
@@ -26,6 +29,7 @@ from f16_loops import enter
 HERE = Path(__file__).resolve().parent
 FILTERS, EXAMPLE = HERE / "one_run_filters.py", HERE.parent / "examples" / "my_filter.py"
 ROUNDS, SAMPLE = 3, 4
+SIZES = (8, 20, 100, 1000)
 # The settings and the steps. The F-16 flies its first 10 s, with the outage moved into them.
 SCENARIOS = {
     "path-following": ({}, 401),
@@ -84,8 +88,19 @@ def row(name, plugin, against, scenario="path-following", runs=1000):
     )
 
 
-def falling_back(name, plugin, checkout, runs=10):
-    """Set a plugin that cannot be batched against a checkout from before there was batching."""
+def by_size(name, plugin, sizes, rounds):
+    """Print a row of ratios. A star marks a batch in which instances per run took over."""
+    cells = []
+    fly(name, runs=8, plugins=[plugin])
+    for runs in sizes:
+        ours = partial(fly, name, runs=runs, plugins=[plugin])
+        turns = [(ours(), ours(execution={"batching": False})) for _ in range(rounds)]
+        here, there = (min(each[0] for each in side) for side in zip(*turns, strict=True))
+        cells.append(f"{here / there:.2f}" + ("" if turns[0][0][1] else " *"))
+    print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+
+
+def against_checkout(name, plugin, checkout, runs):
     sides = [
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), enter, (each.resolve(),))
         for each in (HERE.parent, checkout)
@@ -93,24 +108,37 @@ def falling_back(name, plugin, checkout, runs=10):
     with sides[0], sides[1]:
         flights = [partial(side.submit, fly, name, runs=runs, plugins=[plugin]) for side in sides]
         here, there = best(*(lambda flight=flight: flight().result() for flight in flights))
-    work, ratio = f"`{name}`, `path-following`, {runs} runs, not batched", here / there
-    print(f"| {work} | {here:.0f} | the checkout | {there:.0f} | {ratio:.2f} times the cost | |")
+    work, ratio = f"`{name}`, `path-following`, {runs:,} runs", here / there
+    print(f"| {work} | {here:.3g} | the checkout | {there:.3g} | {ratio:.2f} times the cost | |")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--against", type=Path, help="a checkout, for the plugin that falls back")
+    parser.add_argument("--against", type=Path, help="another checkout, to time the same there")
+    parser.add_argument("--sizes", nargs="*", type=int, help=f"numbers of runs; by default {SIZES}")
+    parser.add_argument("--rounds", type=int, default=ROUNDS, help="turns for each of the sizes")
     parser.add_argument("--also", nargs=2, metavar=("NAME", "FILE"), help="a plugin of your own")
     arguments = parser.parse_args()
+    plugins = [("my-filter", EXAMPLE)]
+    plugins += [(name, FILTERS) for name in ("own-equations", "adaptive", "unscented")]
+    if arguments.sizes is not None:
+        sizes = arguments.sizes or SIZES
+        print(f"| Plugin | {' | '.join(f'{runs:,} runs' for runs in sizes)} |")
+        print("|---" * (1 + len(sizes)) + "|")
+        plugins += [("screening", FILTERS), ("late-screening", FILTERS)]
+        for each in [arguments.also] if arguments.also else plugins:
+            by_size(*each, sizes, arguments.rounds)
+        return
     print("| Plugin | µs | Against | µs | Ratio | Largest difference |\n" + "|---" * 6 + "|")
-    row("my-filter", EXAMPLE, "`ekf`")
-    for name in ("own-equations", "adaptive", "unscented"):
-        row(name, FILTERS, "run by run")
+    for name, plugin in plugins:
+        row(name, plugin, "`ekf`" if plugin == EXAMPLE else "run by run")
     if arguments.also:
         row(*arguments.also, "run by run")
     row("my-filter", EXAMPLE, "`ekf`", "f16-navigation", 500)
     if arguments.against:
-        falling_back("optimising", FILTERS, arguments.against)
+        for each in plugins:
+            against_checkout(*each, arguments.against, 1000)
+        against_checkout("optimising", FILTERS, arguments.against, 10)
 
 
 if __name__ == "__main__":

@@ -91,6 +91,35 @@ class Adaptive:
         return simcore.Estimate(self.x, self.P)
 
 
+class Screening(Adaptive):
+    """Tests each channel by itself, and so takes up to 27 ways through one update."""
+
+    def __init__(self, model, after: float = 0.0):
+        super().__init__(model)
+        self.after = after
+
+    def update(self, reading):
+        H = self.model.measurement_jacobian(self.x, reading)
+        R = self.model.measurement_noise(reading).copy()
+        y = self.model.residual(reading, self.model.measure(self.x, reading))
+        for row, variance in enumerate(np.diag(H @ self.P @ H.T + R)):
+            size = abs(y[row]) / math.sqrt(variance) if reading.time >= self.after else 0.0
+            if size > 2.0:
+                R[row, row] *= 9.0
+            elif size > 1.0:
+                R[row, row] *= size
+        K = np.linalg.solve(H @ self.P @ H.T + R, H @ self.P).T
+        self.x = self.model.add(self.x, K @ y)
+        self.P = (np.eye(len(self.x)) - K @ H) @ self.P
+
+
+class LateScreening(Screening):
+    """Starts to branch only half way through `path-following`."""
+
+    def __init__(self, model):
+        super().__init__(model, after=10.0)
+
+
 class Unscented:
     """The scaled unscented filter, with a loop over its sigma points."""
 

@@ -16,6 +16,7 @@ from plugins.kit.trials import (
     Subject,
     period_of,
 )
+from simcore.batching.costs import regardless_of_cost
 from simcore.batching.ledger import FEWEST_RUNS, estimator_batched
 from simcore.errors import InputError, Refusal
 from simcore.studies.arguments import Settings
@@ -223,7 +224,8 @@ def _require_claim(subject: Subject, quality: str) -> None:
 
 
 def _batching(subject: Subject) -> None:
-    flown = subject.in_a_batch(FEWEST_RUNS).batching
+    with regardless_of_cost():
+        flown = subject.in_a_batch(FEWEST_RUNS).batching
     if not estimator_batched(flown):  # it is slower, which is no failure
         raise Refusal("; ".join(str(each) for each in flown if not each.batched))
 

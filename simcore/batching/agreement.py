@@ -1,60 +1,89 @@
 """Whether a plain instance and a twin have come to the same values, up to rounding."""
 
 from collections import deque
-from collections.abc import Iterator
-from types import NoneType, SimpleNamespace
+from collections.abc import Hashable, Iterator
+from types import SimpleNamespace
 
 import numpy as np
 
-from simcore.batching.logs import FORGOTTEN
+from simcore.batching.logs import Forgotten
 from simcore.batching.looping import NUMBERS
 from simcore.batching.rotations import is_rotation_class
-from simcore.batching.scalars import Scalar
-from simcore.batching.stacks import Stack, Value
+from simcore.batching.stacks import Data, Stack, Value
 from simcore.batching.twins import Twins, attributes_of
 
-_RELATIVE = 1e-8
-_OF_THE_LARGEST = 1e-9
-"""A small value, such as an innovation, is often the difference of large ones beside it."""
+_OF_ITS_OWN = 1e-6
+"""The part of its own size by which an entry may be off, however large others are. Differences
+for a Jacobian and narrow sigma points magnify rounding to about a tenth of this."""
+_OF_THE_LARGEST = 1e-8
+_NOISE, _MOST_NOISE = 1e-13, 1e-9
+"""An entry that should be zero is left with the rounding of others, some hundred times the
+precision. That excuses no more than `_MOST_NOISE`, so that no huge value hides a difference."""
+_FADING = 0.8
+"""An entry of an answer is as large as it has lately been, since it may just be crossing zero."""
 
 
-def value_in(answer: Value, column: int) -> Value:
-    """Return one run's part of stand-ins in tuples and dictionaries."""
-    if type(answer) is Stack:
-        return answer.columns[..., column % answer.columns.shape[-1]]
-    if type(answer) is Scalar:
-        return answer.at(column)
-    if isinstance(answer, tuple):
-        return tuple.__new__(type(answer), [value_in(each, column) for each in answer])
-    if isinstance(answer, dict):
-        return {name: value_in(each, column) for name, each in answer.items()}
-    return answer
+def close(expected: Data, found: Data, sizes: Data | None = None, *, noise: float = _NOISE) -> Data:
+    """Return which entries differ by no more than rounding, given their `sizes`."""
+    sizes = _finite_sizes(expected) if sizes is None else sizes
+    largest = float(sizes.max(initial=1.0))
+    allowed = np.minimum(_OF_ITS_OWN * sizes, _OF_THE_LARGEST * largest)
+    near: Data = np.abs(expected - found) <= allowed + min(noise * largest, _MOST_NOISE)
+    if not near.all():
+        near |= (expected == found) | (np.isnan(expected) & np.isnan(found))
+    return near
 
 
-def same_answer(expected: Value, found: Value, column: int) -> bool:
-    """Return True if a plain answer is a run's part of a twin's, or False if that is in doubt.
-
-    This is only a short cut for `disagreement`.
-    """
-    ours, theirs = [], []
-    for first, second in zip(expected, found, strict=True):
-        if type(first) is np.ndarray and type(second) is Stack and first.shape == second.shape:
-            data = second.columns
-            ours.append(first)
-            theirs.append(data[..., column % data.shape[-1]])
-        elif not _same_without_numbers(first, second):
-            return False
-    if not ours:
-        return False
-    plain = np.concatenate(ours, axis=None)
-    gap = np.abs(plain - np.concatenate(theirs, axis=None)).max(initial=0.0)
-    return bool(gap < _OF_THE_LARGEST * np.abs(plain).max(initial=1.0))
+def _finite_sizes(values: Data) -> Data:
+    return np.where(np.isfinite(values), np.abs(values), 0.0)
 
 
-def _same_without_numbers(first: Value, second: Value) -> bool:
-    if type(first) is not type(second) or type(first) not in (NoneType, tuple, dict):
-        return False
-    return not (first or second) or (type(first) is tuple and first == second)
+class Answers:
+    """Compares the answers of plain instances with a twin's, and remembers their sizes."""
+
+    def __init__(self) -> None:
+        self._sizes: dict[Hashable, Data] = {}
+
+    def disagreement(self, method: str, expected: Value, found: Value, column: int) -> str | None:
+        """Return the name of a part in which a plain answer is not a run's part of a twin's."""
+        parts: list[tuple[str, Data, Data]] = []
+        if (name := _arrays("", expected, found, column=column, parts=parts)) is not None:
+            return name
+        if not parts:
+            return None
+        first = np.concatenate([each[1] for each in parts], axis=None)
+        second = np.concatenate([each[2] for each in parts], axis=None)
+        key, sizes = (method, len(first)), _finite_sizes(first)
+        sizes = self._sizes[key] = np.maximum(sizes, _FADING * self._sizes.get(key, sizes))
+        return _first_apart(parts, close(first, second, sizes))
+
+
+def _arrays(
+    name: str, plain: Value, twin: Value, *, column: int, parts: list[tuple[str, Data, Data]]
+) -> str | None:
+    """Add the arrays of two answers to `parts`, or return the name of a part of another form."""
+    if type(twin) is Stack:
+        data = twin.columns
+        parts.append((name, plain, data[..., column % data.shape[-1]]))
+        return None if type(plain) is np.ndarray and plain.shape == data.shape[:-1] else name
+    if type(plain) is not type(twin) or not isinstance(plain, tuple | dict) or not plain:
+        return None if type(plain) is type(twin) and plain == twin else name
+    ours, theirs = _parts(plain), _parts(twin)
+    if ours.keys() != theirs.keys():
+        return name
+    for key, each in ours.items():
+        if each is not theirs[key]:
+            inner = f"{name}.{key}" if isinstance(key, str) else name
+            if (odd := _arrays(inner, each, theirs[key], column=column, parts=parts)) is not None:
+                return odd
+    return None
+
+
+def _first_apart(parts: list[tuple[str, Data, Data]], near: Data) -> str | None:
+    if near.all():
+        return None
+    ends = np.cumsum([each[1].size for each in parts])
+    return parts[ends.searchsorted(near.argmin(), "right")][0]
 
 
 def disagreement(expected: Value, found: Value, twins: Twins) -> str | None:
@@ -78,14 +107,7 @@ def disagreement(expected: Value, found: Value, twins: Twins) -> str | None:
     if not numbers:
         return None
     first, second = (np.concatenate([each[side] for each in numbers]) * 1.0 for side in (1, 2))
-    size = np.abs(first)
-    floor = _OF_THE_LARGEST * size.max(initial=1.0, where=np.isfinite(size))
-    close = (np.abs(first - second) <= _RELATIVE * size + floor) & np.isfinite(size)
-    if close.all():
-        return None
-    close |= (first == second) | (np.isnan(first) & np.isnan(second))
-    ends = np.cumsum([len(each[1]) for each in numbers])
-    return None if close.all() else numbers[ends.searchsorted(close.argmin(), "right")][0]
+    return _first_apart(numbers, close(first, second))
 
 
 def _pairs(
@@ -93,7 +115,7 @@ def _pairs(
 ) -> Iterator[tuple[str, Value, Value]]:
     """Yield the parts of two values side by side. A container stands for its length or keys."""
     kind = type(first)
-    if second is FORGOTTEN or (first is second and not isinstance(first, NUMBERS)):
+    if type(second) is Forgotten or (first is second and not isinstance(first, NUMBERS)):
         return
     if kind is np.random.Generator and type(second) is kind:
         yield name, str(first.bit_generator.state), str(second.bit_generator.state)

@@ -1,7 +1,8 @@
 """What a batched estimator and a batched controller have in common."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
+from typing import TypeVar, cast
 
 from simcore.arrays import Array, Indices
 from simcore.batching.answers import gathered, plain_floats, twin_floats
@@ -13,19 +14,39 @@ from simcore.batching.logs import REMEMBERED, remembered_next
 from simcore.batching.model import TwinModel
 from simcore.batching.obstacles import Obstacle
 from simcore.batching.paths import Result
+from simcore.batching.probes import RoundingDecides
 from simcore.batching.services import Streams
 from simcore.batching.stacks import Value
 from simcore.batching.twins import Twins
+from simcore.lifting.per_run import Lifted
 from simcore.modelling.model import Model
 from simcore.numerics.random import Random
 from simcore.options.construction import Factory, asks_for, name_of
 from simcore.tracebacks import describe
+
+_Method = TypeVar("_Method", bound=Callable[..., Value])
+
+
+def while_it_pays(method: _Method) -> _Method:
+    """Pass the calls of a method on to an instance per run, from when that is faster."""
+    name = method.__name__
+
+    @wraps(method)
+    def call(self: "Batched", *arguments: Value, **options: Value) -> Value:
+        if self._lifted is None and self._ensemble.account.overdrawn and self._ensemble.witness:
+            self._hand_over(name)
+        if self._lifted is None:
+            return method(self, *arguments, **options)
+        return getattr(self._lifted, name)(*arguments, **options)
+
+    return cast(_Method, call)
 
 
 class Batched:
     """Has the attributes of `Lifted`. At an obstacle, it tells the ledger and ends the flight."""
 
     _role: Role
+    _lift: type[Lifted]
 
     def __init__(self, factory: Factory, make: Factory, *, model: Model, random: Random) -> None:
         self.label, self._model, self._ledger = name_of(factory), model, open_ledger()
@@ -34,6 +55,11 @@ class Batched:
         self._ensemble = Ensemble(twins, model.runs, factory=factory)
         self.errors = self._ensemble.errors
         twin_model, draws = TwinModel(model, twins), asks_for(factory, "random")
+        self._lifted: Value = None
+        self._snapshots: list[dict[int, Value]] = []
+        self._take_over = partial(
+            self._lift, factory, make, model, random, foresight=twin_model.foresight
+        )
 
         def build_twin(holder: Value, runs: Indices) -> None:
             streams = Streams.of([random.generator(run) for run in runs]) if draws else None
@@ -48,6 +74,22 @@ class Batched:
         self._call(Call("__init__", build_twin, alone=build))
         self._example = self._ensemble.witness.instance
 
+    @property
+    def instances(self) -> list[Value]:
+        """The instance of each run, once they have taken over."""
+        return list(self._lifted.instances)
+
+    def _hand_over(self, method: str) -> None:
+        """Go on with an instance per run: from the present state, or else from the start."""
+        reason = self._ensemble.why_slower(method)
+        self._ledger.record(Flown(self._role, self.label, batched=False, obstacle=reason))
+        holders = self._ensemble.plain_holders()
+        if holders is None:
+            raise StartAgain
+        self._snapshots = [each.snapshots for each in holders]
+        self._lifted = self._take_over(instances=[each.instance for each in holders])
+        self._lifted.errors = self.errors
+
     def _call_twin(self, factory: Factory, arguments: dict[str, Value]) -> Value:
         def twin(name: str, value: Value) -> Value:
             if name in ("builder", "oracle"):
@@ -61,7 +103,9 @@ class Batched:
             return work()
         except (Obstacle, Exception) as problem:
             reason = str(problem) if isinstance(problem, Obstacle) else describe(problem)
-            if self._twins.logs.has_forgotten:
+            if isinstance(problem, RoundingDecides):
+                self._ledger.bar_all(Flown(self._role, self.label, batched=False, obstacle=reason))
+            elif self._twins.logs.has_forgotten:
                 self._ledger.remembered[self.label] = remembered_next(self._remembered, reason)
             else:
                 self._ledger.record(Flown(self._role, self.label, batched=False, obstacle=reason))

@@ -7,6 +7,7 @@ from itertools import islice
 from types import CellType, FunctionType, MethodType, SimpleNamespace
 
 from simcore.batching.library import Library
+from simcore.batching.logs import READS_OLD_ENTRY, Forgotten
 from simcore.batching.looping import CONSTANTS
 from simcore.batching.obstacles import TWIN_MARK, Obstacle
 from simcore.batching.rotations import TwinRotation
@@ -30,6 +31,7 @@ class Unheld(Obstacle):
 
 def captured(value: Value, twins: Twins) -> State:
     """Return all that `value` holds. Its arrays will be copied before they are next written to."""
+    twins.logs.rewind()
     capture = _Capture(twins)
     tree = capture.node(value)
     ties, seals = [], []
@@ -49,10 +51,13 @@ def captured(value: Value, twins: Twins) -> State:
             ]
         ties += [tuple(tie)] * (len(tie) > 1)
         seals += [(slot, each.sealed) for slot, each in group if each.sealed]
-    return State(tree, capture.leaves, ties=frozenset(ties), seals=frozenset(seals))
+    return State(
+        tree, capture.leaves, ties=frozenset(ties), seals=frozenset(seals), size=capture.size
+    )
 
 
 def _place(stack: Stack) -> Value:
+    stack.columns  # noqa: B018 (reading a doubtful view stops if its owner has changed)
     return None if stack.owner is None else stack.layout()
 
 
@@ -63,10 +68,12 @@ class _Capture:
         self._twins, self._shared = twins, twins.originals
         self._seen: dict[int, int] = {}
         self.leaves: list[Value] = []
+        self.size = 0
         self.memories: dict[int, list[tuple[int, Stack]]] = {}
 
     def node(self, value: Value) -> Node:
         kind = type(value)
+        self.size += 1
         if id(value) in self._shared:
             return "shared", id(value)
         if kind is Stack:
@@ -75,6 +82,8 @@ class _Capture:
             return "array", value.shape, value.dtype
         if kind is str or value is None:
             return "constant", kind, value
+        if kind is Forgotten:
+            raise Obstacle(READS_OLD_ENTRY)
         if (family := family_of(value)) is not None:
             self.leaves.append(value)
             return "number", family

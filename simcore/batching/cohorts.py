@@ -4,7 +4,7 @@ Runs whose states have the same structure form a cohort, with one twin. Mostly t
 A cohort splits where, say, a list has grown in some runs only, and joins again when it can.
 """
 
-from collections import Counter
+import copy
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
 from types import SimpleNamespace
@@ -14,19 +14,13 @@ import numpy as np
 
 from simcore.arrays import Indices
 from simcore.batching.capturing import captured
-from simcore.batching.obstacles import Obstacle, Place
+from simcore.batching.costs import Work
 from simcore.batching.paths import Path
 from simcore.batching.rebuilding import rebuilt
 from simcore.batching.stacks import Value
 from simcore.batching.states import Piece, State, merged
 from simcore.batching.twins import Twins
 
-_PASS_COST = 8
-"""A pass costs about as much as the plain calls of this many runs."""
-_LEAVES_PER_PASS = 200
-"""Copying a state of this many values costs about as much as a pass."""
-_PASSES_ALWAYS_ALLOWED = 20
-_CALLS_OF_CREDIT = 10
 _MOST_COHORTS_FOR_TIES = 3
 """Beyond this many, cohorts that differ only in which arrays are the same one are merged too."""
 
@@ -58,13 +52,17 @@ class Cohorts:
     def __init__(self, twins: Twins, runs: int) -> None:
         self._twins = twins
         self._cohorts = [_Cohort(captured(SimpleNamespace(), twins), np.arange(runs))]
-        self._allowance = max(_PASSES_ALWAYS_ALLOWED, runs / _PASS_COST)
-        self._credit = _CALLS_OF_CREDIT * self._allowance
-        self._forks: Counter[Place | None] = Counter()
+        self._noise: np.random.Generator | None = None
+
+    def perturbed(self) -> "Cohorts":
+        """Return a copy of all runs that goes on as a probe."""
+        probe = copy.copy(self)
+        probe._cohorts = [_Cohort(each.state, each.runs) for each in self._cohorts]
+        probe._noise = np.random.default_rng(0)
+        return probe
 
     def call(self, action: Callable[[Value, Indices], Value]) -> list[Pass]:
         """Call `action` with a holder and its runs, as often as it takes to serve all runs."""
-        self._credit = min(self._credit + self._allowance, _CALLS_OF_CREDIT * self._allowance)
         sources: dict[int, Value] = {}
         ends = [end for each in self._cohorts for end in self._passes(each, action, sources)]
         width = len(self._cohorts[0].runs) if len(self._cohorts) == 1 else 0
@@ -72,9 +70,14 @@ class Cohorts:
         self._twins.functions.check()
         return [each for each, _ in ends]
 
-    def first(self) -> tuple[int, State] | None:
-        """Return a run that has not raised, and the state whose first column it has."""
-        return next(((int(each.runs[0]), each.state) for each in self._cohorts), None)
+    def columns(self) -> Iterator[tuple[int, State, int]]:
+        """Yield each run that has not raised, with its state and its column in that."""
+        for state, runs, _ in self._cohorts:
+            for column, run in enumerate(dict.fromkeys(runs.tolist())):
+                yield run, state, column
+
+    def are_exact(self) -> bool:
+        return all(each.state.is_exact for each in self._cohorts)
 
     def _passes(
         self, cohort: _Cohort, action: Callable[[Value, Indices], Value], sources: dict[int, Value]
@@ -82,8 +85,11 @@ class Cohorts:
         waiting = [cohort]
         while waiting:
             own = waiting.pop()
-            self._charge(own.state)
-            holder, path = own.holder or rebuilt(own.state, self._twins), Path(own.runs)
+            holder, path = (
+                own.holder or rebuilt(own.state, self._twins),
+                Path(own.runs, self._noise),
+            )
+            self._count(path, own.state, branched=own.holder is None)
             try:
                 answer = path.follow(partial(action, holder, own.runs))
             except Exception as error:
@@ -92,19 +98,18 @@ class Cohorts:
                 after = captured(holder, self._twins)
                 yield Pass(path, own.state, after=after, answer=answer), holder
             for columns in path.deferred:
-                self._forks[path.fork] += 1
-                waiting.append(_Cohort(own.state.narrowed(columns, sources), own.runs[columns]))
+                waiting.append(_part(own.state, own.runs, columns=columns, sources=sources))
 
-    def _charge(self, state: State) -> None:
-        """Give up where one instance per run would be faster."""
-        size = len(state.leaves) / _LEAVES_PER_PASS
-        self._credit -= 1 + size
-        if self._credit >= 0:
-            return
-        if size > self._allowance / 2:
-            raise Obstacle(f"its state has grown to {len(state.leaves)} values; bound its lists")
-        fork = max(self._forks, key=self._forks.__getitem__, default=None)
-        raise Obstacle("the runs go too many different ways from here", fork)
+    def _count(self, path: Path, state: State, *, branched: bool) -> None:
+        counts = path.counts
+        counts[Work.CALL], counts[Work.NODE] = 1, state.size
+        counts[Work.BRANCH], counts[Work.BRANCH_NODE] = branched, branched * state.size
+
+
+def _part(state: State, runs: Indices, *, columns: Indices, sources: dict[int, Value]) -> _Cohort:
+    """Return some runs of a cohort. A lone run gets two columns, as one would mean "shared"."""
+    columns = columns.repeat(2) if len(columns) == 1 else columns
+    return _Cohort(state.narrowed(columns, sources), runs[columns])
 
 
 def _alike(ends: Sequence[tuple[Pass, Value]]) -> list[list[tuple[Piece, Value]]]:
@@ -133,6 +138,6 @@ def _joined(
     if len(group) > 1:
         state, runs, _ = merged([piece for piece, _ in group], sources, width=width)
         return _Cohort(state, runs)
-    if len(active) < len(runs):
-        return _Cohort(state.narrowed(active, {}), runs[active])
+    if len(active) < len(runs) and runs[0] != runs[-1]:
+        return _part(state, runs, columns=active, sources={})
     return _Cohort(state, runs, holder=holder)

@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
+from simcore.batching.agreement import close
 from simcore.batching.answers import twin_floats
 from simcore.batching.inspection import is_elementwise, literal_lengths, uses_argument
 from simcore.batching.ledger import FEWEST_RUNS, Flown, open_ledger
@@ -30,7 +31,6 @@ OneRunFunction = Callable[[Array, Array, float, Mapping[str, Array]], Value]
 parameters by name. It returns a sequence of numbers."""
 
 _MOST_PASSES = 16
-_TOLERANCE = 1e-9
 
 
 class _Given(NamedTuple):
@@ -150,6 +150,8 @@ class BatchedFunction:
                 if self._with_arrays(given) is None:
                     self._columns(given, [path.runs[path.active[0]]])  # to raise what it would
                 raise Obstacle(f"it raised {error!r}", raising_place(error)) from None
+            if path.output is not None:
+                raise Obstacle("each run must write its own output", path.output)
             members = path.runs[path.active]
             rows[:, members] = values[:, path.active] if path.deferred else values
             waiting += [path.runs[each] for each in path.deferred]
@@ -186,7 +188,4 @@ def _read_only(array: Array) -> Array:
 
 
 def _agree(first: Array, second: Array) -> bool:
-    if (first == second).all():
-        return True
-    floor = _TOLERANCE * np.abs(second).max(initial=0.0, where=np.isfinite(second))
-    return bool(np.allclose(first, second, rtol=_TOLERANCE, atol=floor, equal_nan=True))
+    return bool((first == second).all() or close(second, first).all())

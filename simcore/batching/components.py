@@ -1,6 +1,5 @@
 """One-run estimators and controllers as the loop sees them, flown as one instance if they can."""
 
-import copy
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,10 +12,9 @@ import numpy as np
 from simcore.arrays import Array, Indices, Mask, Signals
 from simcore.batching import inputs
 from simcore.batching.answers import Report, estimate_of, plain_floats, twin_floats
-from simcore.batching.batched import Batched
+from simcore.batching.batched import Batched, while_it_pays
 from simcore.batching.ensemble import Call
 from simcore.batching.ledger import Role, open_ledger
-from simcore.batching.logs import FORGOTTEN
 from simcore.batching.paths import stop
 from simcore.batching.scalars import Scalar
 from simcore.batching.stacks import Value
@@ -54,6 +52,7 @@ class _Snapshot:
 
 class BatchedEstimator(Batched):
     _role: Role = "estimator"
+    _lift = LiftedEstimator
     replaces_arrays = True
 
     def __init__(self, factory: Factory, make: Factory, *, model: Model, random: Random) -> None:
@@ -64,6 +63,7 @@ class BatchedEstimator(Batched):
         self._keys, self._copier = itertools.count(), Copier(self.label)
         self._wanted: WeakValueDictionary[int, _Snapshot] = WeakValueDictionary()
 
+    @while_it_pays
     def predict(self, step: Step) -> None:
         self._tell(
             "predict",
@@ -71,6 +71,7 @@ class BatchedEstimator(Batched):
             own=lambda run: (own_step(step, run),),
         )
 
+    @while_it_pays
     def update(self, reading: Reading) -> None:
         present = self._present = reading.present
         gaps = None if present.all() else present
@@ -80,6 +81,7 @@ class BatchedEstimator(Batched):
             own=lambda run: _if_any(own_reading(reading, run, present=present[:, run].tolist())),
         )
 
+    @while_it_pays
     def estimate(self) -> Estimate:
         def report(holder: Value, floats: Callable[[Value], Value]) -> Report:
             given = holder.instance.estimate()
@@ -94,6 +96,7 @@ class BatchedEstimator(Batched):
             partial(estimate_of, passes, self._layout, model=self._model, present=self._present)
         )
 
+    @while_it_pays
     def log_likelihood(self) -> Array:
         if not self._methods.log_likelihood:
             raise self._methods.no_member("log_likelihood")
@@ -103,6 +106,7 @@ class BatchedEstimator(Batched):
         values = self._numbers(passes, lambda answer: answer)
         return np.where(self._present is not None and self._present.any(axis=0), values, 0.0)
 
+    @while_it_pays
     def reset(self, mean: Array, covariance: Array) -> None:
         if not self._methods.reset:
             raise self._methods.no_member("reset")
@@ -112,6 +116,7 @@ class BatchedEstimator(Batched):
             own=lambda run: (mean[:, run].copy(), covariance[:, :, run].copy()),
         )
 
+    @while_it_pays
     def restart(self, alarmed: Mask) -> None:
         if self._methods.restart:
             self._tell(
@@ -120,6 +125,7 @@ class BatchedEstimator(Batched):
                 own=lambda run: (True,) if alarmed[run] else None,
             )
 
+    @while_it_pays
     def isolate(self, cause: str, alarmed: Mask) -> None:
         if self._methods.isolate:
             self._tell(
@@ -128,6 +134,7 @@ class BatchedEstimator(Batched):
                 own=lambda run: (cause, True) if alarmed[run] else None,
             )
 
+    @while_it_pays
     def snapshot(self) -> _Snapshot:
         snapshot = _Snapshot(next(self._keys))
         self._wanted[snapshot.key] = snapshot
@@ -141,7 +148,13 @@ class BatchedEstimator(Batched):
         self._ask("snapshot", keep)
         return snapshot
 
-    def restore(self, snapshot: _Snapshot) -> None:
+    def restore(self, snapshot: Value) -> None:
+        if self._lifted is not None:
+            if isinstance(snapshot, _Snapshot):
+                snapshot = [each[snapshot.key] for each in self._snapshots]
+            self._lifted.restore(snapshot)
+            return
+
         def go_back(holder: Value, _: Value) -> None:
             if self._methods.snapshot:
                 holder.instance.restore(holder.snapshots[snapshot.key])
@@ -150,11 +163,16 @@ class BatchedEstimator(Batched):
 
         self._ask("restore", go_back)
 
+    def _hand_over(self, method: str) -> None:
+        super()._hand_over(method)
+        if self._present is not None:
+            self._lifted.present = self._present.T.tolist()
+
     def _copier_of(self, holder: Value) -> Callable[[Value], Value]:
         """Only the witness has whole logs. The old entries of all others' are forgotten."""
         if holder is self._ensemble.witness:
             return self._copier
-        return lambda instance: copy.deepcopy(instance, {id(FORGOTTEN): FORGOTTEN})
+        return self._twins.logs.copied
 
 
 def _if_any(reading: Value) -> tuple[Value] | None:
@@ -163,6 +181,7 @@ def _if_any(reading: Value) -> tuple[Value] | None:
 
 class BatchedController(Batched):
     _role: Role = "controller"
+    _lift = LiftedController
 
     def __init__(self, factory: Factory, make: Factory, *, model: Model, random: Random) -> None:
         super().__init__(factory, make, model=model, random=random)
@@ -171,6 +190,7 @@ class BatchedController(Batched):
         self.commands, self.reports = declared.commands, declared.reports
         self._entries = declared.entries
 
+    @while_it_pays
     def command(self, estimate: Estimate, reference: Signals, time: float) -> Signals:
         names = self._entries
         extras, wanted = inputs.TwinSignals(estimate.extras), inputs.TwinSignals(reference)

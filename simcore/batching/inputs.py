@@ -23,7 +23,7 @@ def on_path(array: Data) -> Data:
 
 
 def twin_array(array: Array | None) -> Stack | None:
-    return None if array is None else Stack(on_path(array))
+    return None if array is None else Stack(on_path(array), c_order=True)
 
 
 def twin_step(step: Step, twins: Twins) -> Value:

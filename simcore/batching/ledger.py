@@ -9,7 +9,7 @@ from typing import Literal
 Role = Literal["estimator", "controller", "plant"]
 
 FEWEST_RUNS = 8
-"""Below this, an instance per run costs no more than a batched one and its witness."""
+"""Below this, batching hardly ever pays, and is not tried. From here on, `costs` decides."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,11 @@ class Ledger:
 
     def record(self, flown: Flown) -> None:
         self._records.append(flown)
+
+    def bar_all(self, cause: Flown) -> None:
+        """Record an obstacle that keeps the other components from being batched as well."""
+        self.enabled = False
+        self._records = [each for each in self._records if not each.batched] + [cause]
 
     def records(self) -> tuple[Flown, ...]:
         return combined(self._records)

@@ -3,6 +3,7 @@
 The lists are of what is allowed. All else becomes a `Barrier`, so nothing unknown is ever run.
 """
 
+import inspect
 import logging
 import math
 import sys
@@ -13,8 +14,10 @@ from typing import NoReturn, Self
 
 import numpy as np
 
+from simcore.batching.costs import Work
 from simcore.batching.looping import CONSTANTS, Proxy
-from simcore.batching.paths import current_path, stop
+from simcore.batching.obstacles import present_place
+from simcore.batching.paths import counted, current_path, stop
 from simcore.batching.rules import densities, indexing, scipy_linalg
 from simcore.batching.rules.arithmetic import elementwise
 from simcore.batching.rules.table import RULES, Function, apply, data_of, holds_stand_in, ruled
@@ -35,6 +38,7 @@ _NUMBER_TYPES = (int, float, complex, np.generic, np.dtype, np.finfo, np.iinfo)
 _DISTRIBUTIONS = frozenset({"rv_generic", "rv_frozen", "multi_rv_generic", "multi_rv_frozen"})
 _INDEXERS = (type(np.r_), type(np.c_), type(np.s_))
 _MADE_AT_RUN_TIME = 1 << 9  # Py_TPFLAGS_HEAPTYPE
+_OVERWRITE = "overwrite_"
 _PLAIN_NUMBERS = frozenset({int, float, np.float64})
 
 
@@ -96,16 +100,14 @@ class Library(_Unchanging):
         elif str(getattr(real, "__module__", "")).startswith("scipy.linalg"):
             scipy_linalg.register()
 
-    def __call__(self, *arguments: Value, **options: Value) -> Value:
+    def _call(self, *arguments: Value, **options: Value) -> Value:
         real = self.real
         if real in _REPLACED:
             return _REPLACED[real](*arguments, **options)
         if self._freezes:
             return Library(real(*map(_shared, arguments), **options), self._translate)
-        if options and any(
-            name.startswith("overwrite") and given for name, given in options.items()
-        ):
-            stop("it lets scipy overwrite an argument")
+        if options and any(name.startswith(_OVERWRITE) for name in options):
+            return _overwriting(real, arguments, options)
         if "out" in options:
             target = options.pop("out")
             if isinstance(real, np.ufunc) and "where" in options:  # elsewhere `out` is left alone
@@ -118,6 +120,8 @@ class Library(_Unchanging):
         if self._density is not None and holds_stand_in(arguments):
             return ruled(self._density, real, arguments=arguments, options=options)
         return apply(real, *arguments, **options)
+
+    __call__ = counted(_call, Work.FUNCTION)
 
     def __getattr__(self, name: str) -> Value:
         found = vars(self)[name] = self._translate(getattr(self.real, name))
@@ -142,6 +146,23 @@ def _shared(value: Value) -> Value:
     if not isinstance(value, CONSTANTS):
         stop("a frozen distribution can be batched only if its parameters are plain numbers")
     return value
+
+
+def _overwriting(real: Function, arguments: tuple[Value, ...], options: dict[str, Value]) -> Value:
+    """Call a function that may overwrite arguments, which is safe if they are not used again."""
+    flags = {name: options.pop(name) for name in list(options) if name.startswith(_OVERWRITE)}
+    names = list(inspect.signature(real).parameters)
+    given = dict(zip(names, arguments, strict=False)) | options
+    # numpy's `overwrite_input` is about the first argument.
+    targets = [name.removeprefix(_OVERWRITE).replace("input", names[0]) for name in flags]
+    if not (set(flags) <= set(names) and set(targets) <= given.keys()):
+        stop("it lets a library overwrite an argument")
+    try:
+        return apply(real, *arguments, **options)
+    finally:
+        for target, allowed in zip(targets, flags.values(), strict=True):
+            if allowed and type(given[target]) is Stack:
+                given[target].spoil()
 
 
 def _into(target: Value, value: Value) -> Value:
@@ -170,7 +191,7 @@ def _of_sizes(function: Function) -> Function:
         if len(arguments) == 1 and not options:
             sizes = arguments[0] if type(arguments[0]) is tuple else arguments
             if all(type(each) is int for each in sizes):
-                return Stack(function(*arguments)[..., None])
+                return Stack(function(*arguments)[..., None], c_order=True)
         return apply(function, *arguments, **options)
 
     return call
@@ -202,15 +223,24 @@ def error_state(**treatments: str) -> np.errstate:
     return np.errstate(all="ignore")
 
 
+def write_output(*arguments: Value) -> None:
+    """Stand in for `print` or the like. The runs that get here will repeat the call alone."""
+    path = current_path()
+    path.output = path.output or present_place()
+    path.discard_text(arguments)
+
+
 class QuietLogger(_Unchanging):
-    """A logger, which can be used as long as it would write nothing."""
+    """A logger that writes nothing itself."""
 
     def __getattr__(self, name: str) -> Value:
         level = logging.getLevelNamesMapping().get(name.upper())
         if name == "isEnabledFor":
             return self.real.isEnabledFor
-        if level is None or self.real.isEnabledFor(level):
-            stop("it writes to a log, and each run must write for itself")
+        if level is None:
+            stop(f"a logger's `{name}` cannot be batched")
+        if self.real.isEnabledFor(level):
+            return lambda *arguments, **options: write_output(*arguments)
         return lambda *arguments, **options: current_path().discard_text(arguments)
 
 

@@ -5,9 +5,10 @@ read, and the others mostly near their end. If anything at all goes wrong once a
 forgotten, the flight starts again and remembers more.
 """
 
+import copy
 from collections import deque
-from itertools import islice, repeat, takewhile
-from operator import is_
+from enum import Enum
+from types import NoneType
 
 import numpy as np
 
@@ -17,15 +18,50 @@ from simcore.batching.stacks import Value
 REMEMBERED = (16, 128)
 """The entries that are kept at first, and after an older one was read. Then all are."""
 READS_OLD_ENTRY = "it reads an old entry of a list"
-FORGOTTEN = Barrier(None, READS_OLD_ENTRY)
+UNIQUE = (NoneType, type, Enum)
+"""The objects that have no stand-in, so that a bare `is` can find them."""
+_KEPT = (*UNIQUE, str)
+"""Logs of these stay whole, since `is` and `str.join` take a placeholder without asking it."""
 _STAMPS = frozenset({int, float, np.float64})
 
 
+class Forgotten(Barrier):
+    """Takes the place of an old entry.
+
+    No two places in a state share one, since Python's containers take an object for equal to
+    itself without asking it.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(None, READS_OLD_ENTRY)
+
+
 class Logs:
-    """`has_forgotten` says whether any entry has been replaced by `FORGOTTEN`."""
+    """The placeholders of one flight. Call `rewind` before going through a state."""
 
     def __init__(self, remembered: int | None) -> None:
-        self._remembered, self.has_forgotten = remembered, False
+        self._remembered, self._used = remembered, 0
+        self._placeholders: list[Forgotten] = []
+        self._by_id: dict[int, Forgotten] = {}
+
+    @property
+    def has_forgotten(self) -> bool:
+        return bool(self._placeholders)
+
+    def rewind(self) -> None:
+        self._used = 0
+
+    def placeholders(self, count: int) -> list[Value]:
+        """Return placeholders that have not been given out since `rewind`."""
+        self._used += count
+        while len(self._placeholders) < self._used:
+            self._placeholders.append(new := Forgotten())
+            self._by_id[id(new)] = new
+        return self._placeholders[self._used - count : self._used]
+
+    def copied(self, instance: Value) -> Value:
+        """Return a deep copy, without a call for each placeholder."""
+        return copy.deepcopy(instance, dict(self._by_id))
 
     def forget(self, log: list[Value] | deque[Value] | dict[Value, Value]) -> int:
         """Replace the old entries of `log`, if there are many, and return their number."""
@@ -33,21 +69,18 @@ class Logs:
             return 0
         count = len(log) - self._remembered
         entries = log.values() if isinstance(log, dict) else log
-        if any(map(is_, entries, repeat(None))):  # `is None` would not notice the replacement
+        if any(issubclass(kind, _KEPT) for kind in set(map(type, entries))):
             return 0
         if isinstance(log, list):
-            log[:count] = [FORGOTTEN] * count
+            log[:count] = self.placeholders(count)
         elif isinstance(log, deque) and log.maxlen is None:
             recent = [log.pop() for _ in range(self._remembered)]
             log.clear()
-            log.extend([FORGOTTEN] * count + recent[::-1])
+            log.extend(self.placeholders(count) + recent[::-1])
         elif isinstance(log, dict) and _STAMPS.issuperset(map(type, log)):
-            older = islice(reversed(log), self._remembered, None)
-            for stamp in list(takewhile(lambda each: log[each] is not FORGOTTEN, older)):
-                log[stamp] = FORGOTTEN
+            dict.update(log, zip(list(log), self.placeholders(count), strict=False))
         else:
             return 0
-        self.has_forgotten = True
         return count
 
 

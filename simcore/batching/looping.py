@@ -11,6 +11,7 @@ from types import EllipsisType, NoneType, SimpleNamespace
 
 import numpy as np
 
+from simcore.batching.costs import Work
 from simcore.batching.paths import current_path, stop
 from simcore.batching.scalars import Scalar, family_of, kinds_of
 from simcore.batching.stacks import Data, Layout, Stack, Value
@@ -60,6 +61,8 @@ def each_run(
     given = _Arguments()
     getters = [given.getter(each) for each in arguments]
     named = {name: given.getter(each) for name, each in options.items()}
+    if given.order_unknown() and _heeds_order(function, arguments, options):
+        stop("it depends on the order of an array in memory, which batching does not keep")
 
     def outcome(column: int) -> Value:
         try:
@@ -70,6 +73,9 @@ def each_run(
                 stop("it calls a function that writes to its arguments")
             return error
 
+    if (open_path := current_path(None)) is not None:
+        open_path.counts[Work.LOOP] += 1
+        open_path.counts[Work.TURN] += len(open_path.active) * given.varies
     if not given.varies:
         return given.joined([outcome(0)], column=0)
     path, labels = current_path(), dict[Hashable, int]()
@@ -85,6 +91,14 @@ def each_run(
     return given.joined([outcomes[each] for each in columns.tolist()], column=chosen)
 
 
+def _heeds_order(function: Value, arguments: Sequence[Value], options: Mapping[str, Value]) -> bool:
+    letters = (each for each in (*arguments, options.get("order")) if type(each) is str)
+    by_name = any(
+        function is each for each in (np.ascontiguousarray, np.asfortranarray, np.require)
+    )
+    return by_name or any(each.upper() in ("A", "C", "F", "K") for each in letters)
+
+
 class _Arguments:
     """Turns stand-ins into the plain values of each run, and the outcomes back."""
 
@@ -92,6 +106,9 @@ class _Arguments:
         self.varies = False
         self._stacks: list[tuple[Stack, Sequence[Data]]] = []
         self._roots: dict[int, tuple[Stack, Data]] = {}
+
+    def order_unknown(self) -> bool:
+        return any(stack.order_unknown for stack, _ in self._stacks)
 
     def getter(self, value: Value) -> Callable[[int], Value]:
         """Return a function from a column to the plain form of `value` in that run."""
@@ -175,7 +192,8 @@ class _Arguments:
             return stack
         # The arguments were read-only, so it is not known whether numpy's view would be.
         if first.dtype == stack.dtype:
-            return Stack(layout.within(stack.columns), stack, sealed=_RARE_VIEW)
+            view = Stack(layout.within(stack.columns), stack, sealed=_RARE_VIEW)
+            return stack.view_or_copy(view) if stack.order_unknown else view
         part = self._fresh(outcomes)  # of complex numbers; it is a view as long as neither changes
         part.sealed = stack.sealed = _RARE_VIEW
         return part

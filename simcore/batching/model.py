@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from simcore.arrays import Array, Indices
+from simcore.batching.costs import Work
 from simcore.batching.looping import each_run
 from simcore.batching.paths import current_path
 from simcore.batching.rules.table import require
@@ -22,13 +23,16 @@ from simcore.modelling.one_run import OneRunModel
 from simcore.numerics.angles import wrap_rows
 from simcore.numerics.matrices import dense
 
+_FORESEEN = 4
+"""A Kalman filter asks this much about its own mean in one call: h, H, R and `add`."""
+
 
 class TwinModel(Service):
     """Whatever the batched model cannot answer, each run's `OneRunModel` is asked."""
 
     def __init__(self, model: Model, twins: Twins) -> None:
         self._model, self._twins = model, twins
-        self._foresight = Foresight(model)
+        self.foresight = Foresight(model)
         self._plain: dict[int, OneRunModel] = {}
         serving = [model.serving(run) for run in range(model.runs)]
         self._serving = list({id(each): each for each in serving}.values())
@@ -38,7 +42,7 @@ class TwinModel(Service):
 
     def plain(self, run: int) -> OneRunModel:
         if run not in self._plain:
-            self._plain[run] = OneRunModel(self._model, run, self._foresight)
+            self._plain[run] = OneRunModel(self._model, run, self.foresight)
         return self._plain[run]
 
     def __getattr__(self, name: str) -> Value:
@@ -56,8 +60,8 @@ class TwinModel(Service):
 
     def prior(self) -> tuple[Stack, Stack]:
         runs = current_path().runs
-        mean, covariance = (each.take(runs, axis=-1) for each in self._foresight.prior)
-        return Stack(_shared_if_equal(mean)), Stack(_shared_if_equal(covariance))
+        mean, covariance = (each.take(runs, axis=-1) for each in self.foresight.prior)
+        return Stack(_shared_if_equal(mean)), Stack(_shared_if_equal(covariance), c_order=True)
 
     def transition(self, state: Value, step: Value) -> Value:
         return self._answer("transition", (state,), step)
@@ -98,6 +102,8 @@ class TwinModel(Service):
         return change
 
     def _answer(self, method: str, states: tuple[Value, ...], moment: Value = None) -> Value:
+        counts = current_path().counts
+        counts[Work.MODEL if counts[Work.MODEL] < _FORESEEN else Work.MODEL_AGAIN] += 1
         try:
             return Stack(self._for_all(method, states, moment))
         except Exception:

@@ -10,16 +10,23 @@ from functools import cache, partial
 
 import numpy as np
 
+from simcore.batching.costs import Work
 from simcore.batching.looping import CONSTANTS, each_run
-from simcore.batching.paths import current_path, stop
+from simcore.batching.paths import counted, current_path, stop
+from simcore.batching.rounding import note_margins, perturbed_product
 from simcore.batching.rules import indexing
 from simcore.batching.rules.arithmetic import ARITHMETIC, BITWISE, COMPARISONS, UNARY, on_floats
 from simcore.batching.rules.table import RULES, SEQUENCES, Function, apply, data_of, ruled
-from simcore.batching.scalars import NUMPY, Scalar
+from simcore.batching.scalars import NUMPY, Scalar, columns_of
 from simcore.batching.stacks import Stack, Value
 
 _OPERANDS = (Stack, Scalar, *CONSTANTS, *SEQUENCES, np.ndarray)
 _COMMONEST = (operator.add, operator.sub, operator.mul, operator.truediv)
+_WORK = {
+    **dict.fromkeys(("__getitem__", "__setitem__", "__len__"), Work.INDEX),
+    **dict.fromkeys(("__getattr__", "__matmul__", "__rmatmul__"), Work.FUNCTION),
+}
+_PRODUCTS = frozenset({"__mul__", "__rmul__", "__truediv__", "__rtruediv__", "__pow__"})
 _CHANGE_IN_PLACE = frozenset({"fill", "sort", "partition", "put"})
 _ABOUT_MEMORY = frozenset(
     {"base", "byteswap", "ctypes", "data", "dump", "flags", "flat", "resize", "setfield"}
@@ -45,6 +52,8 @@ def _binary(function: Function, *, reflected: bool) -> Function:
             return found
         if not isinstance(other, _OPERANDS):
             return NotImplemented
+        if function is operator.matmul:
+            return apply(function, *pair)
         if own is function:
             return each_run(function, pair, {})
         return ruled(own, function, arguments=pair, options={})
@@ -59,6 +68,7 @@ def _method(function: Function) -> Function:
 def _truth(self: Stack | Scalar) -> bool:
     if isinstance(self, Stack) and (self.size != 1 or self.columns.shape[-1] == 1):
         return bool(example(self))
+    note_margins(self.columns)
     return current_path().decide(self.columns.reshape(-1).astype(bool, copy=False))
 
 
@@ -99,7 +109,11 @@ def _length(self: Stack) -> int:
 
 
 def _copied(self: Stack | Scalar, *_: Value) -> Value:
-    return Stack(self.lasting(self.columns)) if isinstance(self, Stack) else self
+    return (
+        Stack(self.lasting(self.columns))
+        if isinstance(self, Stack)
+        else Scalar(self.columns, self.kinds)
+    )
 
 
 def _call_method(stack: Stack, name: str, /, *arguments: Value, **options: Value) -> Value:
@@ -110,10 +124,12 @@ def _call_method(stack: Stack, name: str, /, *arguments: Value, **options: Value
 
 
 def _array_attribute(self: Stack, name: str) -> Value:
+    if name == "_data":  # see `Stack.spoil`
+        stop("it uses an array that it has let a library overwrite")
     if name.startswith("__") or name not in vars(np.ndarray):
         raise AttributeError(f"'numpy.ndarray' object has no attribute '{name}'")
     if name == "flat" and self.columns.flags.c_contiguous:
-        return apply(np.ravel, self)
+        return self.viewed(self.columns.reshape(self.size, self.columns.shape[-1]))
     if name in _ABOUT_MEMORY:
         stop(f"an array's `{name}` cannot be batched")
     if callable(vars(np.ndarray)[name]):
@@ -144,6 +160,18 @@ def _number_attribute(self: Scalar, name: str) -> Value:
     if number.kinds == NUMPY and name in ("item", "clip", "sum", "any", "all", "reshape", "round"):
         return partial(_call_method, Stack(number.columns), name)
     return partial(apply, getattr(type(example(number)), name), number)
+
+
+def _equal_numbers(self: Scalar, other: Value) -> Value:
+    """Do `==`. A list that looks for a NaN finds it only if it is the very same object."""
+    if other is not self and (type(other) is Scalar or isinstance(other, float)):
+        both = np.isnan(self.columns) & np.isnan(columns_of(other))
+        if both[current_path().active].any():
+            stop("it compares NaN with NaN, where Python may go by identity; use `math.isnan`")
+    return _EQUAL(self, other)
+
+
+_EQUAL = _binary(operator.eq, reflected=False)
 
 
 def _members() -> dict[str, Value]:
@@ -193,7 +221,18 @@ def _array_members() -> dict[str, Value]:
 
 @cache
 def install() -> None:
-    number_members = {"__getattr__": _number_attribute, "__hash__": _converter(hash)}
-    for owner, own in ((Stack, _array_members()), (Scalar, number_members)):
+    number_members = {
+        "__getattr__": _number_attribute,
+        "__hash__": _converter(hash),
+        "__eq__": _equal_numbers,
+    }
+    for owner, own, work in (
+        (Stack, _array_members(), Work.ARRAY),
+        (Scalar, number_members, Work.NUMBER),
+    ):
         for name, member in (_members() | own).items():
-            setattr(owner, name, member)
+            if callable(member):
+                in_a_probe = perturbed_product if name in _PRODUCTS else None
+                setattr(owner, name, counted(member, _WORK.get(name, work), in_a_probe=in_a_probe))
+            else:
+                setattr(owner, name, member)

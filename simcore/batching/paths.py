@@ -1,7 +1,7 @@
 """One pass through a call, for those runs that take the same side of every branch."""
 
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from contextvars import ContextVar
 from types import FrameType
 from typing import NoReturn, TypeVar
@@ -9,11 +9,13 @@ from typing import NoReturn, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from simcore.arrays import Indices, Mask
+from simcore.arrays import Array, Indices, Mask
+from simcore.batching.costs import Work
 from simcore.batching.obstacles import Obstacle, Place, present_place, twin_frames
 
 Result = TypeVar("Result")
 Element = TypeVar("Element", bound=np.generic)
+_KINDS_OF_WORK = len(Work)
 
 
 class Path:
@@ -21,14 +23,27 @@ class Path:
 
     The columns of the other side stay in the arrays and mean nothing from then on. They are no
     longer `active`, and wait in `deferred` for a pass of their own. `trail` lists the sides taken,
-    and `fork` is the first branch at which the runs disagreed.
+    and `fork` is the first branch at which the runs disagreed. A lone run may be given twice, and
+    its second column is then never active.
+
+    Attributes:
+        sites: The instruction of the code at which each operation on stand-ins was asked for.
+        counts: How much of each kind of `Work` the pass has done.
+        margins: For each decision on floats, how far its entries were from their boundary.
+        ties: The sites at which rounding may have decided, each with the place in the source.
+        noise: In a probe, the source of the errors that it adds to inexact operations.
+        output: The first line that printed, warned or logged, which the pass itself leaves out.
     """
 
-    def __init__(self, runs: Indices) -> None:
-        self.runs, self.width = runs, len(runs)
-        self.active: Indices = np.arange(len(runs))
+    def __init__(self, runs: Indices, noise: np.random.Generator | None = None) -> None:
+        self.runs, self.width, self.noise = runs, len(runs), noise
+        self.active: Indices = np.arange(1 if runs[0] == runs[-1] else len(runs))
+        self.sites, self.counts = [0], [0] * _KINDS_OF_WORK
+        self.margins: list[Array] = []
+        self.ties: dict[Hashable, Place | None] = {}
+        self.output: Place | None = None
         self.deferred: list[Indices] = []
-        self.trail: list[bool] = []
+        self.trail: list[Hashable] = []
         self.fork: Place | None = None
         self._obstacle: Obstacle | None = None
         self._texts: list[tuple[str, Obstacle]] = []
@@ -63,6 +78,7 @@ class Path:
         if (own != own[0]).any():
             values, counts = np.unique(own, return_counts=True)
             self._keep(own == values[counts.argmax()])
+        self.trail.append(labels[self.active[0]].item())
         return int(self.active[0])
 
     def cleaned(self, data: NDArray[Element]) -> NDArray[Element]:
@@ -79,6 +95,11 @@ class Path:
         else:
             self._break_out()
         raise self._obstacle
+
+    def note_tie(self, kind: str) -> None:
+        """Note that rounding may have decided the outcome of the latest operation."""
+        if (key := (self.sites[-1], kind)) not in self.ties:
+            self.ties[key] = present_place()
 
     def note_text(self, text: str) -> None:
         """Note a text that is right for one run only.
@@ -117,6 +138,24 @@ class Path:
 
 _current: ContextVar[Path] = ContextVar("path")
 current_path = _current.get
+
+
+def counted(
+    operation: Callable[..., Result], work: Work, *, in_a_probe: Callable[..., Result] | None = None
+) -> Callable[..., Result]:
+    """Return `operation` in a form that tells the path of each call, and where it came from."""
+    kind, caller = int(work), sys._getframe
+
+    def call(*arguments: object, **options: object) -> Result:
+        if (path := current_path(None)) is not None:
+            frame = caller(1)
+            path.sites.append(id(frame.f_code) + frame.f_lasti)
+            path.counts[kind] += 1
+            if in_a_probe is not None and path.noise is not None:
+                return in_a_probe(operation, *arguments)
+        return operation(*arguments, **options)
+
+    return call
 
 
 def stop(reason: str, place: Place | None = None) -> NoReturn:

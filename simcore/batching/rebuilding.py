@@ -7,7 +7,6 @@ from types import CellType, FunctionType, SimpleNamespace
 
 import numpy as np
 
-from simcore.batching.logs import FORGOTTEN
 from simcore.batching.rotations import TwinRotation, plain_rotation
 from simcore.batching.scalars import Scalar
 from simcore.batching.services import Service, Streams, generator_in
@@ -30,6 +29,7 @@ class _Twin:
 
     def __init__(self, state: State, twins: Twins) -> None:
         self._twins, self._leaves = twins, state.leaves
+        twins.logs.rewind()
         self._slot = -1
         self._seen: list[Value] = []
         self._seals = dict(state.seals)
@@ -64,6 +64,9 @@ class _Twin:
 
     def _class(self, kind: Value) -> Value:
         return kind
+
+    def _code(self, code: Value) -> Value:
+        return code
 
     def _shared(self, key: int) -> Value:
         return self._twins.of(self._twins.originals[key])
@@ -100,12 +103,12 @@ class _Twin:
         return made
 
     def _list(self, forgotten: int, items: tuple[Node, ...]) -> Value:
-        made = self._new([FORGOTTEN] * forgotten)
+        made = self._new(self._twins.logs.placeholders(forgotten))
         made.extend(self._values(items))
         return made
 
     def _deque(self, longest: int | None, forgotten: int, items: tuple[Node, ...]) -> Value:
-        made = self._new(deque([FORGOTTEN] * forgotten, longest))
+        made = self._new(deque(self._twins.logs.placeholders(forgotten), longest))
         made.extend(self._values(items))
         return made
 
@@ -115,8 +118,10 @@ class _Twin:
         made, factory = self._new(kind()), self.value(default)
         if kind is defaultdict:
             made.default_factory = factory
-        for stamp in forgotten:
-            made[stamp] = FORGOTTEN
+        for stamp, old in zip(
+            forgotten, self._twins.logs.placeholders(len(forgotten)), strict=True
+        ):
+            made[stamp] = old
         for key, item in zip(self._values(keys), self._values(items), strict=True):
             made[key] = item
         return made
@@ -138,7 +143,7 @@ class _Twin:
 
     def _function(self, code: Value, names: Node, held: tuple[Node, ...]) -> Value:
         def make(scope: Value, closure: Value, defaults: Value, named: Value) -> FunctionType:
-            made = FunctionType(code, scope, None, defaults, closure)
+            made = FunctionType(self._code(code), scope, None, defaults, closure)
             made.__kwdefaults__ = named
             return made
 
@@ -164,6 +169,9 @@ class _Plain(_Twin):
 
     def _class(self, kind: Value) -> Value:
         return self._twins.original(kind)
+
+    def _code(self, code: Value) -> Value:
+        return self._twins.plain_code.get(code, code)
 
     def _shared(self, key: int) -> Value:
         return self._twins.originals[key]

@@ -7,7 +7,6 @@ import dis
 from abc import ABCMeta
 from collections.abc import Iterator
 from functools import cache
-from itertools import pairwise
 from operator import is_
 from types import CodeType, FunctionType, SimpleNamespace
 from typing import NoReturn
@@ -89,11 +88,11 @@ class FunctionWatch:
                 stop(SHARED_WRITE, Place(code.co_filename, code.co_firstlineno))
 
 
-def _with_nested(code: CodeType) -> Iterator[CodeType]:
+def with_nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for each in code.co_consts:
         if isinstance(each, CodeType):
-            yield from _with_nested(each)
+            yield from with_nested(each)
 
 
 @cache
@@ -101,7 +100,7 @@ def globals_used(code: CodeType) -> frozenset[str]:
     """Return the global and built-in names that a function and those inside it look up."""
     return frozenset(
         each.argval
-        for part in _with_nested(code)
+        for part in with_nested(code)
         for each in dis.get_instructions(part)
         if each.opname in ("LOAD_GLOBAL", "LOAD_NAME")
     )
@@ -114,15 +113,13 @@ def unguardable(code: CodeType) -> tuple[str, Place] | None:
 
 @cache
 def _unguardable(code: CodeType, file: str) -> tuple[str, Place] | None:
-    for part in _with_nested(code):
+    for part in with_nested(code):
         outer = set(code.co_freevars) & set(part.co_freevars)
-        for before, each in pairwise(dis.get_instructions(part)):
+        for each in dis.get_instructions(part):
             line = each.positions.lineno if each.positions else None
             place = Place(file, line or part.co_firstlineno)
             if each.opname in ("STORE_GLOBAL", "DELETE_GLOBAL") or (
                 each.opname in ("STORE_DEREF", "DELETE_DEREF") and each.argval in outer
             ):
                 return SHARED_WRITE, place
-            if each.opname == "IS_OP" and type(before.argval) is bool:
-                return f"`is {before.argval}` cannot be batched; test the value itself", place
     return None

@@ -13,6 +13,10 @@ Value: TypeAlias = Any
 Data: TypeAlias = NDArray[Any]
 """An array of any type whose last axis is the runs, or has length 1 if all runs share it."""
 FLOATS = np.dtype(np.float64)
+VIEW_OR_COPY = (
+    "it changes an array that numpy may or may not have copied, depending on its order in memory; "
+    "use `flatten` or `copy` for a copy, and `flat` for a view"
+)
 
 
 class Layout(NamedTuple):
@@ -47,13 +51,18 @@ class Stack:
     Data are copied before the first write of each call, so whoever has kept them can rely on
     them, and views follow their owner to its new data. Writing to a `sealed` array is an obstacle,
     for the reason given there.
+
+    The data are always in C order. Those of numpy follow the operands, so a run's own array is
+    known to be in C order only if `c_order` says so.
     """
 
-    __slots__ = ("_base", "_data", "_private", "owner", "sealed")
+    __slots__ = ("_base", "_data", "_private", "c_order", "owner", "sealed")
     __array_ufunc__ = None
 
-    def __init__(self, data: Data, owner: "Stack | None" = None, *, sealed: str = "") -> None:
-        self.owner, self.sealed, self._private = owner, sealed, False
+    def __init__(
+        self, data: Data, owner: "Stack | None" = None, *, sealed: str = "", c_order: bool = False
+    ) -> None:
+        self.owner, self.sealed, self._private, self.c_order = owner, sealed, False, c_order
         if owner is None:
             self._data = self._base = np.ascontiguousarray(data)
         else:
@@ -64,6 +73,8 @@ class Stack:
         """The data as they are now. A later write in this call may change them."""
         owner = self.owner
         if owner is not None and owner._data is not self._base:
+            if self.sealed == VIEW_OR_COPY:
+                stop(VIEW_OR_COPY)
             self._data, self._base = self.layout().within(owner._data), owner._data
         return self._data
 
@@ -86,6 +97,26 @@ class Stack:
     @property
     def dtype(self) -> np.dtype[Any]:
         return self._data.dtype
+
+    @property
+    def order_unknown(self) -> bool:
+        """Whether a run's own array may lie in memory otherwise than these data do."""
+        root = self.root
+        return not root.c_order and sum(length > 1 for length in root.shape) > 1
+
+    def view_or_copy(self, made: "Stack") -> "Stack":
+        """Return `made`, which stays right as long as neither it nor this array changes."""
+        if made.root is not self.root:
+            made.sealed = self.root.sealed = VIEW_OR_COPY
+            return made
+        self.released()  # so that the view notices the next write
+        return self.viewed(made.columns, sealed=VIEW_OR_COPY)
+
+    def spoil(self) -> None:
+        """Drop the data, which a library was free to overwrite. Any later use is an obstacle."""
+        root = self.root
+        root.writable(1)
+        del root._data
 
     def layout(self) -> Layout:
         return Layout.of(self._data[..., 0], self._base, width=self._base.shape[-1])

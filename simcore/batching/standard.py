@@ -5,30 +5,40 @@ import contextlib
 import copy
 import functools
 import importlib
+import inspect
 import logging
 import operator
 import sys
 import typing
+import warnings
 from collections.abc import Callable
-from types import BuiltinFunctionType, FunctionType, GenericAlias, SimpleNamespace, UnionType
+from types import (
+    BuiltinFunctionType,
+    FunctionType,
+    GenericAlias,
+    MethodType,
+    SimpleNamespace,
+    UnionType,
+)
 
 import numpy as np
 
-from simcore.batching.library import error_state
-from simcore.batching.logs import FORGOTTEN
+from simcore.batching.library import error_state, write_output
+from simcore.batching.logs import READS_OLD_ENTRY, Forgotten
+from simcore.batching.looping import CONSTANTS
 from simcore.batching.obstacles import TWIN_MARK
 from simcore.batching.operators import example
 from simcore.batching.paths import stop
-from simcore.batching.rules.python_numbers import extreme, in_order
+from simcore.batching.rules.python_numbers import extreme, in_order, total
 from simcore.batching.scalars import Scalar
 from simcore.batching.services import Service, Streams, seeded_streams
 from simcore.batching.stacks import Stack, Value
 
 _HARMLESS_BUILTINS = (
-    *("abs", "all", "any", "bool", "bytes", "callable", "chr", "classmethod", "delattr", "dict"),
+    *("abs", "all", "any", "bool", "bytes", "chr", "classmethod", "delattr", "dict"),
     *("divmod", "enumerate", "filter", "format", "frozenset", "getattr", "hasattr", "hash", "iter"),
     *("len", "list", "map", "next", "object", "ord", "pow", "property", "range", "repr"),
-    *("reversed", "round", "set", "setattr", "slice", "staticmethod", "str", "sum", "super"),
+    *("reversed", "round", "set", "setattr", "slice", "staticmethod", "str", "super"),
     *("tuple", "vars", "zip", "NotImplemented", "__build_class__"),
 )
 _HARMLESS = (
@@ -41,7 +51,7 @@ _HARMLESS_MODULES = frozenset(
     {"abc", "collections", "collections.abc", "dataclasses", "itertools", "numbers", "typing"}
     | {"operator", "_operator", "_bisect"}
 )
-_OUTPUT = frozenset({"print", "open", "input", "breakpoint", "warn"})
+_INTERACTIVE = frozenset({"open", "input", "breakpoint"})
 
 
 def is_harmless(value: Value) -> bool:
@@ -64,7 +74,7 @@ def objection(value: Value) -> str:
     """Return why twinned code cannot use `value`."""
     name = str(getattr(value, "__name__", type(value).__name__))
     owner = getattr(value, "__self__", value)
-    if name in _OUTPUT:
+    if name in _INTERACTIVE:
         return f"each run must call `{name}` for itself"
     if "random" in type(owner).__module__ or "random" in str(getattr(value, "__module__", "")):
         return "its random numbers are not keyed to the run; ask for `random` in the constructor"
@@ -79,8 +89,8 @@ def replacements(
     def plain_type(value: Value) -> Value:
         if type(value) is Stack or type(value) is Scalar:
             return type(example(value))
-        if value is FORGOTTEN:
-            stop("it asks for the type of an old entry of a list")
+        if type(value) is Forgotten:
+            stop(READS_OLD_ENTRY)
         if type(value) is Streams:
             return np.random.Generator
         plain = value.plain(0) if isinstance(value, Service) else original(value)
@@ -103,10 +113,25 @@ def replacements(
         importer = own["__import__"] if isinstance(own, dict) else __import__
         return translate(importer(name, *arguments, **options))
 
+    def plain_callable(twin: Value) -> Value:
+        """Return what has the signature of `twin`, if that holds nothing a run could change."""
+        bound = type(twin) is MethodType
+        plain = MethodType(original(twin.__func__), object()) if bound else original(twin)
+        for each in inspect.signature(plain).parameters.values():
+            if each.default is not each.empty and not isinstance(each.default, CONSTANTS):
+                stop("it looks at a signature whose defaults all runs share")
+        return plain
+
     return [
+        (inspect.signature, lambda twin: inspect.signature(plain_callable(twin))),
+        (inspect.getfullargspec, lambda twin: inspect.getfullargspec(plain_callable(twin))),
+        (print, lambda *arguments, **options: write_output(*arguments)),
+        (warnings.warn, lambda *arguments, **options: write_output(*arguments)),
+        (sum, total),
         (type, lambda value: translate(plain_type(value))),
         (isinstance, lambda value, classes: is_subclass(plain_type(value), classes)),
         (issubclass, is_subclass),
+        (callable, lambda value: issubclass(plain_type(value), Callable)),  # type: ignore[arg-type]
         (min, extreme(min, operator.lt)),
         (max, extreme(max, operator.gt)),
         (sorted, in_order),

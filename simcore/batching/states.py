@@ -8,11 +8,11 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from simcore.arrays import Indices
-from simcore.batching.scalars import Scalar, columns_of, common_kind, kinds_of, scalar
+from simcore.batching.scalars import Scalar, columns_of, common_kind, kinds_of
 from simcore.batching.stacks import Data, Layout, Value
 
 Node: TypeAlias = tuple[Value, ...]
-_UNTIED = "it writes to an array that has a second name in some runs and not in others"
+UNTIED = "it writes to an array that has a second name in some runs and not in others"
 
 
 class Member(NamedTuple):
@@ -32,12 +32,20 @@ class State(NamedTuple):
 
     The members of each of `ties` share the memory that is the leaf of the first, and the others'
     leaves are None. `seals` are the reasons for which some slots must not be written to.
+    `size` counts the nodes of the tree.
     """
 
     tree: Node
     leaves: Sequence[Value]
     ties: frozenset[tuple[Member, ...]]
     seals: frozenset[tuple[int, str]]
+    size: int
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether no array is in doubt, and no number is a NaN, which has an identity."""
+        numbers = (each.columns for each in self.leaves if type(each) is Scalar)
+        return not self.seals and not any(np.isnan(each).any() for each in numbers)
 
     @property
     def form(self) -> Hashable:
@@ -50,7 +58,7 @@ class State(NamedTuple):
         for new, old in zip(leaves, self.leaves, strict=True):
             if new is not old and type(new) in (np.ndarray, Scalar):  # Python reuses its numbers
                 sources[id(new)] = new, sources.get(id(old), (None, old))[1]
-        return State(self.tree, leaves, ties=self.ties, seals=self.seals)
+        return State(self.tree, leaves, ties=self.ties, seals=self.seals, size=self.size)
 
     def untied(self, ties: frozenset[tuple[Member, ...]]) -> "State":
         """Return this state with only `ties`. What was tied otherwise is copied and sealed."""
@@ -61,8 +69,8 @@ class State(NamedTuple):
             memory = leaves[tie[0].slot]
             for slot, _, layout in tie:
                 leaves[slot] = memory if layout is None else layout.within(memory)
-                seals.add((slot, _UNTIED))
-        return State(self.tree, leaves, ties=ties, seals=frozenset(seals))
+                seals.add((slot, UNTIED))
+        return self._replace(leaves=leaves, ties=ties, seals=frozenset(seals))
 
 
 def _narrowed(leaf: Value, columns: Indices) -> Value:
@@ -70,7 +78,7 @@ def _narrowed(leaf: Value, columns: Indices) -> Value:
         return leaf if leaf.shape[-1] == 1 else leaf.take(columns, axis=-1)
     if type(leaf) is Scalar:
         kinds = leaf.kinds if isinstance(leaf.kinds, int) else leaf.kinds[columns]
-        return scalar(leaf.columns[columns], kinds)
+        return Scalar(leaf.columns[columns], kinds)
     return leaf
 
 
@@ -116,7 +124,7 @@ def merged(pieces: Sequence[Piece], sources: dict[int, Value], *, width: int) ->
         unchanged = len(runs) == width and all(map(is_, others, repeat(first)))
         leaves.append(first if unchanged else _merged(parts, scatter))
     seals = frozenset.union(*(each.seals for each in states))
-    state = State(states[0].tree, leaves, ties=ties, seals=seals)
+    state = states[0]._replace(leaves=leaves, ties=ties, seals=seals)
     return Piece(state, runs, active=np.arange(len(runs)))
 
 
@@ -128,7 +136,9 @@ def _merged(parts: Sequence[Value], scatter: Scatter) -> Value:
     columns = parts if arrays else [columns_of(each) for each in parts]
     kind = None if arrays else common_kind(parts)
     shared = all(each.shape[-1] == 1 for each in columns) and (arrays or kind is not None)
-    if shared and len({each.tobytes() for each in columns}) == 1:
+    # To Python's containers, one NaN is equal to itself and to no other.
+    distinct = shared and not arrays and first != first and not all(map(is_, parts, repeat(first)))
+    if shared and not distinct and len({each.tobytes() for each in columns}) == 1:
         return first
     if arrays:
         return scatter(columns)

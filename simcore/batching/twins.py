@@ -6,10 +6,12 @@ The originals are never changed, so the witness and any later flight find them a
 import builtins
 import functools
 import logging
+import operator
 import typing
 from collections.abc import Callable
 from types import (
     CellType,
+    CodeType,
     FunctionType,
     GetSetDescriptorType,
     MemberDescriptorType,
@@ -20,7 +22,7 @@ from types import (
 
 import numpy as np
 
-from simcore.batching import operators, sharing, standard
+from simcore.batching import identity, operators, sharing, standard
 from simcore.batching.library import (
     Barrier,
     Library,
@@ -29,7 +31,7 @@ from simcore.batching.library import (
     is_foreign_class,
     is_pure,
 )
-from simcore.batching.logs import FORGOTTEN, Logs
+from simcore.batching.logs import Logs
 from simcore.batching.looping import CONSTANTS
 from simcore.batching.obstacles import TWIN_MARK, Obstacle
 from simcore.batching.paths import stop
@@ -38,6 +40,10 @@ from simcore.batching.stacks import Stack, Value
 
 _CACHED = type(functools.cache(len))
 _OWN_TO_A_CLASS = ("__init_subclass__", "__subclasshook__", "__abstractmethods__", "_abc_impl")
+_OF_MEMORY = frozenset(
+    {"ravel", "reshape", "resize", "order", "ascontiguousarray", "asfortranarray", "require"}
+    | {"overwrite_a", "overwrite_b", "flags", "strides", "view", "nditer", "id", "is_", "is_not"}
+)
 
 
 class Twins:
@@ -49,13 +55,18 @@ class Twins:
         self._twins: dict[int, tuple[Value, Value]] = {}
         self.originals: dict[int, Value] = {}
         """What each twin stands for, by its `id`."""
+        self.plain_code: dict[CodeType, CodeType] = {}
+        """The original of each code object that `identity` has compiled again."""
+        self.may_heed_memory = False
+        """Whether the code may depend on what a state does not keep: identities, and orders."""
         self.functions = sharing.FunctionWatch()
         for real, replacement in standard.replacements(self.of, self.original):
             self.pair(real, replacement)
         for plain, guarded in sharing.GUARDED.items():
             self.originals[id(guarded)] = plain
-        self.pair(FORGOTTEN, FORGOTTEN)
-        self._builtins = {"__import__": self.of(__import__)}
+        self.pair(operator.is_, identity.same_object)
+        self.pair(operator.is_not, lambda *pair: not identity.same_object(*pair))
+        self._builtins = {"__import__": self.of(__import__), identity.HOOK: identity.same_object}
 
     def pair(self, real: Value, twin: Value) -> Value:
         self._twins[id(real)], self.originals[id(twin)] = (real, twin), real
@@ -82,6 +93,8 @@ class Twins:
     def _make(self, value: Value) -> Value:
         kind = type(value)
         if isinstance(value, ModuleType):
+            # Its functions are twinned only when they are reached.
+            self.may_heed_memory |= not (is_foreign(value.__name__) or _is_ours(value.__name__))
             return _module(value, self.of)
         if kind is np.ndarray and value.dtype in (bool, np.int64, np.float64, np.complex128):
             return Stack(value[..., None], sealed=sharing.SHARED_WRITE)
@@ -135,6 +148,12 @@ class Twins:
     def _function(self, real: FunctionType) -> Value:
         if (found := sharing.unguardable(real.__code__)) is not None:
             return lambda *arguments, **options: stop(*found)
+        try:
+            code = identity.hooked_code(real)
+        except Obstacle as obstacle:
+            unhooked = obstacle.reason, obstacle.place
+            return lambda *arguments, **options: stop(*unhooked)
+        self._note_code(real, code)
         if id(real.__globals__) not in self._twins:
             own = {name: real.__globals__.get(name) for name in ("__name__", "__package__")}
             marks = {TWIN_MARK: real.__globals__, "__builtins__": self._builtins}
@@ -143,7 +162,7 @@ class Twins:
         new = [each for each in real.__closure__ or () if id(each) not in self._twins]
         cells = [self.pair(each, CellType()) for each in new]
         closure = tuple(self._twins[id(each)][1] for each in real.__closure__ or ())
-        made = self.pair(real, FunctionType(real.__code__, names, real.__name__, None, closure))
+        made = self.pair(real, FunctionType(code, names, real.__name__, None, closure))
         made.__defaults__ = self.of(real.__defaults__)
         made.__kwdefaults__ = {k: self.of(v) for k, v in (real.__kwdefaults__ or {}).items()}
         made.__dict__.update({name: self.of(each) for name, each in vars(real).items()})
@@ -156,6 +175,14 @@ class Twins:
         if real.__name__ in sharing.globals_used(real.__code__) or vars(real):
             self.functions.add(made)
         return made
+
+    def _note_code(self, real: FunctionType, hooked: CodeType) -> None:
+        parts = list(sharing.with_nested(real.__code__))
+        if hooked is not real.__code__:
+            self.plain_code.update(zip(sharing.with_nested(hooked), parts, strict=True))
+        if not _is_ours(real.__globals__.get("__name__", "")):
+            words = {each for part in parts for each in _words(part)}
+            self.may_heed_memory |= hooked is not real.__code__ or bool(words & _OF_MEMORY)
 
     def _class(self, real: type) -> type:
         if type(real).__module__ not in ("builtins", "abc", "typing"):
@@ -194,6 +221,16 @@ class Twins:
 
 
 _DESCRIPTORS = (MemberDescriptorType, GetSetDescriptorType)
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == "simcore"
+
+
+def _words(code: CodeType) -> list[Value]:
+    """Return the names that code looks up, and those of the keywords that it passes."""
+    keywords = [name for each in code.co_consts if type(each) is tuple for name in each]
+    return [*code.co_names, *keywords]
 
 
 def _is_of_a_named_tuple(members: Value, name: str) -> bool:

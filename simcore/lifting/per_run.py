@@ -25,13 +25,25 @@ from simcore.tracebacks import debugging, describe
 
 
 class Lifted:
-    """A run whose instance raises is set aside in `errors`, and gives NaN from then on."""
+    """A run whose instance raises is set aside in `errors`, and gives NaN from then on.
 
-    def __init__(self, factory: Factory, make: Factory, model: Model, random: Random) -> None:
+    `instances` that are already under way may be given, with the `foresight` of their models.
+    """
+
+    def __init__(
+        self,
+        factory: Factory,
+        make: Factory,
+        model: Model,
+        random: Random,
+        *,
+        instances: Sequence[Any] = (),
+        foresight: Foresight | None = None,
+    ) -> None:
         self.label = name_of(factory)
         self.errors: dict[int, str] = {}
-        self._foresight, draws = Foresight(model), asks_for(factory, "random")
-        self.instances = [
+        self._foresight, draws = foresight or Foresight(model), asks_for(factory, "random")
+        self.instances = list(instances) or [
             make(
                 model=OneRunModel(model, run, self._foresight),
                 random=random.generator(run) if draws else None,
@@ -83,12 +95,14 @@ _FAILED = object()
 
 
 class LiftedEstimator(Lifted):
-    def __init__(self, factory: Factory, make: Factory, model: Model, random: Random) -> None:
-        super().__init__(factory, make, model, random)
+    def __init__(
+        self, factory: Factory, make: Factory, model: Model, random: Random, **under_way: Any
+    ) -> None:
+        super().__init__(factory, make, model, random, **under_way)
         self._methods = OptionalMethods.of(self.instances[0])
         self._names = model.names
         self._layout = Estimate(np.zeros(len(model.names)))
-        self._present: list[list[bool]] = []
+        self.present: list[list[bool]] = []
         self._copiers = [Copier(self.label) for _ in self.instances]
 
     def predict(self, step: Step) -> None:
@@ -102,11 +116,11 @@ class LiftedEstimator(Lifted):
         self._each(predict)
 
     def update(self, reading: Reading) -> None:
-        self._present = reading.present.T.tolist()
+        self.present = reading.present.T.tolist()
         self._foresight.expect(reading)
 
         def update(run: int, instance: Estimator) -> None:
-            own = own_reading(reading, run, present=self._present[run])
+            own = own_reading(reading, run, present=self.present[run])
             if own is not None:
                 self._foresight.hand_over(own)
                 instance.update(own)
@@ -157,7 +171,7 @@ class LiftedEstimator(Lifted):
             raise self._methods.no_member("log_likelihood")
         given = self._each(lambda _, each: each.log_likelihood())
         values = self._stack(given, (), "log_likelihood")
-        return np.where(np.any(self._present, axis=1), values, 0.0)
+        return np.where(np.any(self.present, axis=1), values, 0.0)
 
     def reset(self, mean: Array, covariance: Array) -> None:
         if not self._methods.reset:
@@ -187,11 +201,11 @@ class LiftedEstimator(Lifted):
         return [copier(each) for copier, each in zip(self._copiers, instances, strict=True)]
 
     def _innovation(self, reports: Sequence[Innovation | None]) -> Innovation | None:
-        if not self._present or all(each is None for each in reports):
+        if not self.present or all(each is None for each in reports):
             return None
-        size, runs = len(self._present[0]), len(reports)
+        size, runs = len(self.present[0]), len(reports)
         whole = [each for each in reports if each is not None and each.rejected is None]
-        if len(whole) == runs and all(map(all, self._present)):
+        if len(whole) == runs and all(map(all, self.present)):
             method = "estimate().innovation"
             return Innovation(
                 self._stack([each.values for each in whole], (size,), method),
@@ -199,7 +213,7 @@ class LiftedEstimator(Lifted):
             )
         values, covariance = np.full((size, runs), np.nan), np.zeros((size, size, runs))
         rejected = np.zeros(runs, dtype=bool)
-        for run, (each, present) in enumerate(zip(reports, self._present, strict=True)):
+        for run, (each, present) in enumerate(zip(reports, self.present, strict=True)):
             count = sum(present)
             if each is None or not count:
                 continue
@@ -216,8 +230,10 @@ class LiftedEstimator(Lifted):
 
 
 class LiftedController(Lifted):
-    def __init__(self, factory: Factory, make: Factory, model: Model, random: Random) -> None:
-        super().__init__(factory, make, model, random)
+    def __init__(
+        self, factory: Factory, make: Factory, model: Model, random: Random, **under_way: Any
+    ) -> None:
+        super().__init__(factory, make, model, random, **under_way)
         declared = ControllerAbilities.of(self.instances[0])
         self.needs, self.needs_one_of = declared.needs, declared.needs_one_of
         self.commands, self.reports = declared.commands, declared.reports

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simcore.arrays import Array
+from simcore.batching.components import BatchedEstimator
 from simcore.batching.ledger import Ledger, StartAgain
 from simcore.contracts.variable import Variable, find_variable
 from simcore.errors import InputError
@@ -94,7 +95,9 @@ class Simulation:
             self._ledger = Ledger(enabled=False)  # a batched instance holds stand-ins for arrays
             self._catch_up()
         found = self._flight.loop.parts.driver.estimation.estimator
-        return found.instances[0] if isinstance(found, LiftedEstimator) else found
+        return (
+            found.instances[0] if isinstance(found, LiftedEstimator | BatchedEstimator) else found
+        )
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.signals)

@@ -8,6 +8,7 @@ import operator
 import numpy as np
 
 from simcore.batching.looping import NUMBERS
+from simcore.batching.rounding import note_decision, note_margins
 from simcore.batching.rules.table import (
     RULES,
     Function,
@@ -97,6 +98,7 @@ def elementwise(ufunc: np.ufunc, *values: Value) -> Value:
     ):
         return result(np.square(given[0], order="C"))
     data = ufunc(*given, order="C")
+    note_decision(ufunc, given)
     require(data.dtype.itemsize >= 8 or data.dtype.kind == "b")
     return result(data)
 
@@ -140,7 +142,10 @@ def _operator_rule(ufunc: np.ufunc, *, compares: bool) -> Function:
         if not compares:
             return _python_arithmetic(ufunc, values)
         highest = np.maximum(kinds[0], kinds[1])
-        truth = ufunc(*map(floats_of, values))
+        given = [floats_of(each) for each in values]
+        truth = ufunc(*given)
+        if any(map(_is_float, values)):
+            note_decision(ufunc, given)
         return Scalar(
             truth, np.where(highest == NUMPY, NUMPY, INTEGER) if highest.ndim else INTEGER
         )
@@ -167,6 +172,8 @@ def _python_arithmetic(ufunc: np.ufunc, values: tuple[Value, ...]) -> Value:
         kinds = np.maximum(kinds, FLOAT)
     given = [floats_of(each) for each in values]
     data = ufunc(*given)
+    if kinds.any():
+        note_decision(ufunc, given)
     if ufunc in _DIVISIONS:
         unless(given[1] == 0)
     elif ufunc is np.power:
@@ -185,6 +192,7 @@ for _operator, _ufunc in (ARITHMETIC | BITWISE | COMPARISONS | UNARY).items():
 @rule(np.where)
 def _where(condition: Value, first: Value, second: Value) -> Stack:
     given = operands((first, second))
+    note_margins(data_of(condition))
     return Stack(np.asarray(np.where(data_of(condition), *given)))
 
 
@@ -202,6 +210,9 @@ def _entry_by_entry(function: Function, *, arrays: int) -> None:
     def call(*values: Value, **options: Value) -> Value:
         require(all(isinstance(each, NUMBERS) for each in (*values[arrays:], *options.values())))
         require("copy" not in options and all(map(_is_float, values[:1])))
+        if function.__name__.endswith("round"):
+            decimals = values[1] if len(values) > 1 else options.get("decimals", 0)
+            note_decision(np.rint, [data_of(values[0]) * 10.0**decimals])
         return result(function(*map(data_of, values[:arrays]), *values[arrays:], **options))
 
 

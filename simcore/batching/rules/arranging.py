@@ -11,6 +11,7 @@ from contextlib import suppress
 import numpy as np
 
 from simcore.batching.looping import CONSTANTS, NUMBERS, READ_ONLY, Proxy
+from simcore.batching.rounding import note_decision
 from simcore.batching.rules.table import (
     SEQUENCES,
     Function,
@@ -31,6 +32,8 @@ _OF_ONE_ARRAY = (
     *(np.ndarray.reshape, np.ndarray.ravel, np.ndarray.flatten, np.ndarray.transpose),
     *(np.ndarray.squeeze, np.ndarray.swapaxes, np.ndarray.diagonal, np.ndarray.repeat),
 )
+_BY_MEMORY = (np.reshape, np.ravel, np.ndarray.reshape, np.ndarray.ravel)
+"""These give a view or a copy, depending on how the array lies in memory."""
 _OF_A_SEQUENCE = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack, np.block)
 
 
@@ -65,7 +68,16 @@ def _rearranging(function: Function) -> None:
             view = Layout.of(moved, base).within(root.columns)
             return stack.viewed(view, sealed="" if moved.flags.writeable else READ_ONLY)
 
-        return placed(function(numbers, *map(_setting, settings), **named))
+        made = placed(function(numbers, *map(_setting, settings), **named))
+        if function in _BY_MEMORY and stack.order_unknown and _may_copy(function, stack, made):
+            return stack.view_or_copy(made)
+        return made
+
+
+def _may_copy(function: Function, source: Stack, made: Stack) -> bool:
+    """`reshape` needs no copy to split one axis, or to add and remove axes of length 1."""
+    before, after = ([length for length in each.shape if length > 1] for each in (source, made))
+    return function.__name__ != "reshape" or (len(before) > 1 and before != after)
 
 
 def _picked(entries: Data, numbers: Value) -> Value:
@@ -167,7 +179,7 @@ def _array(source: Value, dtype: Value = None, *, copy: bool = True) -> Stack:
         data[row : row + count] = each.reshape(count, each.shape[-1])
         row += count
     require(data.dtype.kind in "bifc")
-    return Stack(data.reshape(*shape, width))
+    return Stack(data.reshape(*shape, width), c_order=all(each.ndim < 3 for each in parts))
 
 
 def _typed(parts: list[Data], entries: Sequence[Value]) -> list[Data]:
@@ -179,20 +191,33 @@ def _typed(parts: list[Data], entries: Sequence[Value]) -> list[Data]:
 
 
 @rule(np.asarray, np.asanyarray)
-def _as_array(source: Value, dtype: Value = None) -> Stack:
+def _as_array(source: Value, dtype: Value = None, order: None = None) -> Stack:
+    require(order is None)
     if type(source) is Stack and (dtype is None or _type(dtype) == source.dtype):
         return source
     return _array(source, dtype)
 
 
-@rule(np.copy, np.ndarray.copy)
-def _copy(source: Value) -> Stack:
-    return _array(source)
+@rule(np.ascontiguousarray)
+def _contiguous(source: Stack) -> Stack:
+    require(type(source) is Stack and source.order_unknown and source.ndim)
+    return source.view_or_copy(source if source.columns.flags.c_contiguous else _copy(source))
+
+
+@rule(np.ndarray.copy)
+def _copy(source: Stack) -> Stack:
+    return Stack(source.lasting(source.columns), c_order=True)
+
+
+rule(np.copy)(lambda source: _array(source))
 
 
 @rule(np.ndarray.astype)
 def _as_type(source: Stack, dtype: Value) -> Stack:
-    return Stack(source.columns.astype(_type(dtype) or np.float64))
+    data = source.columns.astype(_type(dtype) or np.float64)
+    if data.dtype.kind in "bi":
+        note_decision(np.trunc, [source.columns])
+    return Stack(data)
 
 
 def _constant_like(function: Function) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from simcore.batching.paths import current_path
+from simcore.batching.rounding import note_margins
 from simcore.batching.rules.kernels import SMALLEST_PIVOT, eliminate
 from simcore.batching.rules.table import (
     Function,
@@ -89,6 +90,10 @@ def lower_factor(matrix: Data, *, upper: bool) -> Data:
         matrices.dense(matrices.transpose(matrix) if upper else matrix), 0.0, 0.0
     )
     sound = matrices.diagonal(factor) ** 2 > SMALLEST_PIVOT * np.abs(matrices.diagonal(matrix))
+    if not sound.all():  # the sign of the least eigenvalue decides whether LAPACK raises
+        finite = np.moveaxis(np.where(np.isfinite(matrix), matrix, 0.0), -1, 0)
+        least = np.linalg.eigvalsh(finite, "U" if upper else "L")[:, 0]
+        note_margins(np.where(sound.all(axis=0), 1.0, least))
     unless(~sound.all(axis=0) | not_finite(matrix))
     return factor
 

@@ -6,6 +6,7 @@ from functools import reduce
 
 import numpy as np
 
+from simcore.batching.rounding import inexact_operands, note_decision
 from simcore.batching.rules.table import Function, floats_of, not_finite, require, rule, unless
 from simcore.batching.scalars import (
     FLOAT,
@@ -42,7 +43,9 @@ def _real_rule(function: Function, ufunc: np.ufunc) -> None:
     @rule(function)
     def call(*values: Value) -> Value:
         require(len(values) == ufunc.nin)
-        data = ufunc(*map(_number, values))
+        given = [_number(each) for each in values]
+        data = ufunc(*given)
+        note_decision(ufunc, given)
         unless(not_finite(data))  # here `math` may raise
         return scalar(data, FLOAT)
 
@@ -52,6 +55,7 @@ def _integer_rule(function: Function, ufunc: np.ufunc) -> None:
     def call(value: Value) -> Value:
         require(function is int or (type(value) is Scalar and family_of(value) == "real"))
         data = ufunc(_number(value))
+        note_decision(ufunc, [_number(value)])
         unless(~(np.abs(data) < LARGEST_EXACT))
         return scalar(data.astype(np.int64), INTEGER)
 
@@ -108,6 +112,12 @@ def extreme(builtin: Function, beats: Callable[[Data, Data], Data]) -> Function:
         return best
 
     return pick
+
+
+def total(values: Value, /, start: Value = 0) -> Value:
+    """Do as `sum`, which from Python 3.12 on rounds otherwise for floats than for stand-ins."""
+    (terms,) = inexact_operands(sum, (list(values),))
+    return sum(terms, start)
 
 
 def in_order(values: Value, /, **options: Value) -> list[Value]:

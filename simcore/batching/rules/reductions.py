@@ -3,8 +3,10 @@
 import numpy as np
 
 from simcore.batching.looping import NUMBERS
+from simcore.batching.rounding import note_decision, note_margins
 from simcore.batching.rules.table import (
     Function,
+    Unruled,
     axis_of,
     data_of,
     floats_of,
@@ -14,7 +16,7 @@ from simcore.batching.rules.table import (
     rule,
     unless,
 )
-from simcore.batching.scalars import INTEGER, scalar
+from simcore.batching.scalars import INTEGER, kinds_of, scalar
 from simcore.batching.stacks import Data, Stack, Value
 
 _REDUCTIONS = ("sum", "prod", "mean", "max", "min", "any", "all", "std", "var")
@@ -35,6 +37,8 @@ def reducing(function: Function) -> Function:
         require(all(isinstance(each, NUMBERS) for each in options.values()))
         data = data_of(values)
         require(data.size)
+        if function is np.any or function is np.all:
+            note_margins(data)
         return result(function(data, axis=_axes(axis, data), **options))
 
     return call
@@ -45,7 +49,11 @@ def _along_one_axis(function: Function) -> Function:
         data = data_of(values)
         if axis is None:
             data, axis = data.reshape(-1, data.shape[-1]), 0
-        return result(function(data, axis=axis_of(axis, data)))
+        axis = axis_of(axis, data)
+        if function is np.argmax or function is np.argmin:
+            gaps = np.diff(np.sort(data * 1, axis=axis), axis=axis)
+            note_margins(gaps.take([-1 if function is np.argmax else 0], axis=axis))
+        return result(function(data, axis=axis))
 
     return call
 
@@ -61,6 +69,41 @@ for _name in _ALONG_ONE_AXIS:
 @rule(np.sort)
 def _sort(values: Value, axis: Value = -1) -> Value:
     return _along_one_axis(np.sort)(values, axis)
+
+
+@rule(np.argsort, np.ndarray.argsort)
+def _sorting_order(values: Value, **options: Value) -> Value:
+    """Which of two equal entries comes first is left to numpy's own call."""
+    data = floats_of(values)
+    require(options.keys() <= {"kind"})
+    gaps = np.diff(np.sort(data, axis=-2), axis=-2)
+    note_margins(gaps)
+    require((gaps > 0).all())
+    return result(np.argsort(data, axis=-2))
+
+
+@rule(np.unique)
+def _unique(values: Value, **options: Value) -> Value:
+    """Only the margins are found here, since the length of the answer differs by run."""
+    data = floats_of(values)
+    note_margins(np.diff(np.sort(data.reshape(-1, data.shape[-1]), axis=0), axis=0))
+    raise Unruled
+
+
+@rule(np.array_equal)
+def _all_equal(first: Value, second: Value) -> Value:
+    left, right = data_of(first), data_of(second)
+    require(left.shape[:-1] == right.shape[:-1])
+    note_decision(np.equal, (left, right))
+    return scalar(np.asarray((left == right).all(axis=_axes(None, left))), INTEGER)
+
+
+@rule(np.count_nonzero)
+def _count_nonzero(values: Value) -> Value:
+    data = data_of(values)
+    note_margins(data)
+    kind = kinds_of(np.count_nonzero(data))  # versions of numpy differ
+    return scalar(np.count_nonzero(data, axis=_axes(None, data)), kind)
 
 
 @rule(np.diff)
@@ -126,7 +169,10 @@ def _search_sorted(edges: Value, values: Value, side: str = "left") -> Value:
     require(table.ndim == 2 and side in ("left", "right"))
     unless(~(np.diff(table, axis=0) >= 0).all(axis=0) | not_finite(table) | not_finite(wanted))
     if table.shape[-1] == 1:
-        return result(table[:, 0].searchsorted(wanted, side="left" if side == "left" else "right"))
+        found = table[:, 0].searchsorted(wanted, side="left" if side == "left" else "right")
+        note_margins(table[:, 0].take([found - 1, found], mode="clip") - wanted)
+        return result(found)
     require(wanted.size // wanted.shape[-1] * len(table) < _MOST_COMPARISONS)
     before = table < wanted[..., None, :] if side == "left" else table <= wanted[..., None, :]
+    note_margins(np.abs(table - wanted[..., None, :]).min(axis=-2))
     return result(before.sum(axis=-2))

@@ -3,14 +3,16 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from simcore.batching import rounding
 from simcore.batching.looping import NUMBERS, each_run
 from simcore.batching.paths import current_path
 from simcore.batching.scalars import Scalar, scalar
-from simcore.batching.stacks import Data, Stack, Value
+from simcore.batching.stacks import FLOATS, Data, Stack, Value
 
 Function: TypeAlias = Callable[..., Value]
 Rule = TypeVar("Rule", bound=Function)
@@ -43,9 +45,26 @@ def require(covered: object) -> None:
 def apply(function: Function, /, *arguments: Value, **options: Value) -> Value:
     """Call a library's function, which changes nothing, with stand-ins among its arguments."""
     own = RULES.get(function)
+    if getattr(function, "__name__", None) in rounding.INEXACT:
+        if not rounding.varies((*arguments, *options.values())):
+            own = partial(_as_alone, function)
+        else:
+            arguments = rounding.inexact_operands(function, arguments)
     if own is not None and holds_stand_in(arguments):
         return ruled(own, function, arguments=arguments, options=options)
+    if rounding.varies(arguments):
+        current_path().note_tie("unseen")  # its decisions are not, but their effects will be
     return each_run(function, arguments, options)
+
+
+def _as_alone(function: Function, /, *arguments: Value, **options: Value) -> Value:
+    """The rule for arrays that all runs share: the library's own call, with its own rounding."""
+    require(all(type(each) is Stack for each in arguments) and not holds_stand_in(options.values()))
+    found = function(*[each.columns[..., 0] for each in arguments], **options)
+    require(
+        type(found) in (np.ndarray, np.float64) and found.flags.owndata and found.dtype == FLOATS
+    )
+    return Stack(found[..., None]) if type(found) is np.ndarray else found
 
 
 def ruled(

@@ -1,5 +1,6 @@
 import math
 from collections import deque
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 import simcore
 from simcore.batching.cohorts import Cohorts
+from simcore.batching.costs import regardless_of_cost
 from simcore.batching.inputs import twin_array
 from simcore.batching.rebuilding import plain
 from simcore.batching.twins import Twins
@@ -88,16 +90,24 @@ def follow():
 def both_ways():
     """Return a function that flies with and without batching, and gives the batched outcome."""
 
-    def fly(scenario="path-following", runs=RUNS, duration=1.0, before=lambda: None, **settings):
+    def fly(
+        scenario="path-following",
+        runs=RUNS,
+        duration=1.0,
+        before=lambda: None,
+        by_cost=False,
+        **settings,
+    ):
         if isinstance(scenario, str):
             scenario = simcore.Scenario.load(scenario)
         settings = {"duration": duration, "score.window": [0, duration], **settings}
         outcomes = []
         for batching in (True, False):
             before()
-            outcomes.append(
-                fly_batch(scenario.with_settings(settings), range(runs), batching=batching)
-            )
+            with nullcontext() if by_cost else regardless_of_cost():
+                outcomes.append(
+                    fly_batch(scenario.with_settings(settings), range(runs), batching=batching)
+                )
         together, apart = outcomes
         assert not any(each.batched or each.obstacle for each in apart.batching)
         assert together.failures == apart.failures

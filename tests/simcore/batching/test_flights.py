@@ -208,6 +208,16 @@ def test_a_banks_member_gets_the_model_of_its_own_mode(both_ways):
     np.testing.assert_allclose(own.values["anees"], built_in.values["anees"], rtol=1e-6)
 
 
+@pytest.fixture
+def sizes(monkeypatch):
+    """The number of values in the state at each pass."""
+    found, count = [], Cohorts._count
+    monkeypatch.setattr(
+        Cohorts, "_count", lambda *a, **k: found.append(len(a[2].leaves)) or count(*a, **k)
+    )
+    return found
+
+
 class Logging(Gated):
     def __init__(self, model, reach: int):
         super().__init__(model)
@@ -220,9 +230,7 @@ class Logging(Gated):
 
 
 @pytest.mark.parametrize(("reach", "bounded"), [(2, True), (40, False)])
-def test_a_growing_log_is_carried_only_if_it_is_read(both_ways, monkeypatch, reach, bounded):
-    sizes, charge = [], Cohorts._charge
-    monkeypatch.setattr(Cohorts, "_charge", lambda *a: sizes.append(len(a[1].leaves)) or charge(*a))
+def test_a_growing_log_is_carried_only_if_it_is_read(both_ways, sizes, reach, bounded):
     (flown,) = both_ways(duration=3.0, estimator={"kind": Logging, "reach": reach}).batching
     assert flown.batched, flown
     assert (max(sizes) < 2 * 40) is bounded
@@ -251,7 +259,7 @@ def far_back(log, entry):
         (list, far_back, 290, 270),
     ],
 )
-def test_other_logs_are_bounded_too(both_ways, monkeypatch, kind, write, steps, most):
+def test_other_logs_are_bounded_too(both_ways, sizes, kind, write, steps, most):
     class Keeping:
         def __init__(self, model):
             self.x, self.log = model.prior()[0], kind()
@@ -265,8 +273,6 @@ def test_other_logs_are_bounded_too(both_ways, monkeypatch, kind, write, steps, 
         def estimate(self):
             return simcore.Estimate(self.x)
 
-    sizes, charge = [], Cohorts._charge
-    monkeypatch.setattr(Cohorts, "_charge", lambda *a: sizes.append(len(a[1].leaves)) or charge(*a))
     slow_radar = {"sensors.radar.rate": 2, "controller.rate": 200}
     (flown,) = both_ways(runs=8, duration=steps / 200, estimator=Keeping, **slow_radar).batching
     assert flown.batched, flown
@@ -362,24 +368,20 @@ class Tabling(Tallying):
 
 
 def warning(self, y, S):
-    if y[0] > 14:
+    if y[0] < 14:
         warnings.warn("far off", stacklevel=1)
     return True
 
 
 def flagging(self, y, S):
-    return (float(y[0]) < 5) is True
+    size = abs(y[0])
+    return min(size, 5.0) is size
 
 
 def keeping_text(self, y, S):
     text = f"{y[0]:.0f}"
     LOG.debug(text)
     return len(text) < 2
-
-
-def sorting(self, y, S):
-    self.order = [*getattr(self, "order", []), *("+" if each > 0 else "-" for each in y)]
-    return True
 
 
 def generating(self, y, S):
@@ -406,8 +408,7 @@ def forget():
         (Tallying, "`type(self).calls += 1`"),
         (Tabling, '`self.tally["calls"] += 1`'),
         (accepting(warning), "`warnings.warn("),
-        (accepting(flagging), "`is True`"),
-        (accepting(sorting), "too many different ways"),
+        (accepting(flagging), "`is` cannot tell equal numbers apart"),
         (accepting(generating), "a generator from run to run, in `self.source`"),
         (accepting(keeping_text), "makes text"),
         (accepting(lambda self, y, S: y.astype(np.float32)[0] < 5), "float32"),
@@ -418,6 +419,35 @@ def test_what_cannot_be_followed_falls_back_and_is_named(both_ways, estimator, n
     assert not flown.batched
     assert flown.obstacle.startswith("test_flights.py, line ")
     assert named in flown.obstacle
+
+
+def test_code_chosen_by_an_index_is_checked_like_a_branch(both_ways, monkeypatch):
+    def rarely(self, S):
+        self.x[3] += np.trace(S) / 100
+
+    def choosing(self, y, S):
+        (lambda *_: None, rarely)[int(y[0] > 12)](self, S)
+        return True
+
+    monkeypatch.setitem(RULES, np.trace, lambda matrix: matrix[0, 0] * 2)
+    (flown,) = both_ways(runs=60, duration=0.05, estimator=accepting(choosing)).batching
+    assert "`self.x` came out otherwise" in flown.obstacle
+
+
+@pytest.mark.parametrize("scale", [1.0, 1e-6])
+def test_a_huge_variance_hides_no_wrong_rule(both_ways, monkeypatch, scale):
+    class Diffuse(Plain):
+        def accepts(self, y, S):
+            self.level = scale * np.median(y)
+            return True
+
+        def estimate(self):
+            P = np.diag([1, 1, 1, 1, 1, 1e12])
+            return simcore.Estimate(self.x, P, extras={"level": getattr(self, "level", 0.0)})
+
+    monkeypatch.setitem(RULES, np.median, lambda values: values[0])
+    (flown,) = both_ways(duration=0.2, estimator=Diffuse).batching
+    assert "came out otherwise" in flown.obstacle
 
 
 def test_each_run_prints_for_itself_and_only_once(capsys):
