@@ -52,17 +52,19 @@ class Cohorts:
     def __init__(self, twins: Twins, runs: int) -> None:
         self._twins = twins
         self._cohorts = [_Cohort(captured(SimpleNamespace(), twins), np.arange(runs))]
+        self._before = self._cohorts
         self._noise: np.random.Generator | None = None
 
     def perturbed(self) -> "Cohorts":
-        """Return a copy of all runs that goes on as a probe."""
+        """Return a probe: a copy of all runs as they were before the latest call."""
         probe = copy.copy(self)
-        probe._cohorts = [_Cohort(each.state, each.runs) for each in self._cohorts]
+        probe._cohorts = [_Cohort(each.state, each.runs) for each in self._before]
         probe._noise = np.random.default_rng(0)
         return probe
 
     def call(self, action: Callable[[Value, Indices], Value]) -> list[Pass]:
         """Call `action` with a holder and its runs, as often as it takes to serve all runs."""
+        self._before = self._cohorts
         sources: dict[int, Value] = {}
         ends = [end for each in self._cohorts for end in self._passes(each, action, sources)]
         width = len(self._cohorts[0].runs) if len(self._cohorts) == 1 else 0

@@ -6,7 +6,6 @@ is rebuilt as a plain instance, and repeats the call. So does every run that rai
 the very error that it would have had alone.
 """
 
-import copy
 from collections import Counter
 from collections.abc import Callable, Hashable
 from types import SimpleNamespace
@@ -47,7 +46,7 @@ class Ensemble:
         self._witness: tuple[int, Value] | None = 0, SimpleNamespace()
         self._ways: Counter[Hashable] = Counter()
         self._forks: Counter[Place] = Counter()
-        self._runs, self._answers, self._probes = runs, Answers(), Probes()
+        self._runs, self._answers, self._probes = runs, Answers(), Probes(self._cohorts)
         self.account = Account()
 
     @property
@@ -59,10 +58,9 @@ class Ensemble:
         """Return the passes that ended without an error."""
         try:
             # The twin goes first: it stops at a side effect, where a plain instance would have it.
-            before = copy.copy(self._cohorts)
             passes = self._cohorts.call(call.batched)
             self._refuse_common_output(passes)
-            for each in self._probes.check(before, call.batched, passes):
+            for each in self._probes.check(call.batched, passes):
                 self.account.add_pass(each.path.counts, runs=0, repeats=0)
             for each in passes:
                 if each.error is not None:

@@ -13,6 +13,7 @@ from types import NoneType
 import numpy as np
 
 from simcore.batching.library import Barrier
+from simcore.batching.paths import stop
 from simcore.batching.stacks import Value
 
 REMEMBERED = (16, 128)
@@ -47,6 +48,12 @@ class Logs:
     @property
     def has_forgotten(self) -> bool:
         return bool(self._placeholders)
+
+    def keep_all(self) -> None:
+        """Forget nothing, for code that could take a placeholder for an entry."""
+        if self.has_forgotten:
+            stop(READS_OLD_ENTRY)
+        self._remembered = None
 
     def rewind(self) -> None:
         self._used = 0

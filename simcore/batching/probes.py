@@ -30,16 +30,17 @@ class RoundingDecides(Obstacle):
 class Probes:
     """Starts a probe the 1st, 2nd, 4th... time that a call has a tie at some site."""
 
-    def __init__(self) -> None:
+    def __init__(self, cohorts: Cohorts) -> None:
+        self._cohorts = cohorts
         self._ties: Counter[Hashable] = Counter()
         self._probe: Cohorts | None = None
         self._calls_left = 0
         self._place: Place | None = None
 
     def check(
-        self, before: Cohorts, action: Callable[[Value, Indices], Value], passes: Sequence[Pass]
+        self, action: Callable[[Value, Indices], Value], passes: Sequence[Pass]
     ) -> list[Pass]:
-        """Check the `passes` that `action` took from `before`, and return those of the probe."""
+        """Check the `passes` that `action` has just taken, and return those of the probe."""
         for tie, place in {k: v for each in passes for k, v in each.path.ties.items()}.items():
             count = self._ties[tie] = self._ties[tie] + 1
             if not count & (count - 1):
@@ -48,7 +49,7 @@ class Probes:
             self._probe = None
             return []
         self._calls_left -= 1
-        self._probe = self._probe or before.perturbed()
+        self._probe = self._probe or self._cohorts.perturbed()
         repeated = self._probe.call(action)
         if len(repeated) != len(passes) or not all(map(_same, passes, repeated)):
             problem = "rounding decides what happens here; compare with a tolerance"

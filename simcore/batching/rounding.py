@@ -54,13 +54,15 @@ _MARGINS: dict[np.ufunc, Callable[..., Data]] = {
     **dict.fromkeys((np.floor, np.ceil, np.trunc), _from_whole),
     **dict.fromkeys((np.floor_divide, np.remainder, np.fmod), lambda a, b: _from_whole(a / b)),
     np.rint: lambda values: _from_whole(values + 0.5),
-    np.arctan2: lambda y, x: np.asarray(np.where(x < 0, y, np.hypot(y, x))),
+    np.arctan2: lambda y, x: np.abs(y) + np.maximum(x, 0.0),
+    np.sqrt: lambda values: values,
+    **dict.fromkeys((np.arcsin, np.arccos), lambda values: 1.0 - np.abs(values)),
     np.copysign: lambda _, sign: sign,
 }
 
 
 def note_decision(ufunc: np.ufunc, operands: Sequence[Value]) -> None:
-    """Note the margins of an elementwise function, if it is one that jumps."""
+    """Note the margins of an elementwise function, if it jumps or its domain ends."""
     margin = _MARGINS.get(ufunc)
     if margin is not None and np.result_type(*operands) == FLOATS:
         note_margins(np.atleast_1d(margin(*operands)))

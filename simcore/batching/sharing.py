@@ -106,6 +106,14 @@ def globals_used(code: CodeType) -> frozenset[str]:
     )
 
 
+@cache
+def matches_by_type(code: CodeType) -> bool:
+    """Return whether code has a `case` that looks at the type of its subject without asking it."""
+    tests = ("MATCH_SEQUENCE", "MATCH_MAPPING", "MATCH_CLASS")
+    steps = (each for part in with_nested(code) for each in dis.get_instructions(part))
+    return any(each.opname in tests for each in steps)
+
+
 def unguardable(code: CodeType) -> tuple[str, Place] | None:
     """Find what a function does that no stand-in would notice, and return the reason and line."""
     return _unguardable(code, code.co_filename)  # code objects compare without their file

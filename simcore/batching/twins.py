@@ -178,6 +178,8 @@ class Twins:
 
     def _note_code(self, real: FunctionType, hooked: CodeType) -> None:
         parts = list(sharing.with_nested(real.__code__))
+        if sharing.matches_by_type(real.__code__):
+            self.logs.keep_all()
         if hooked is not real.__code__:
             self.plain_code.update(zip(sharing.with_nested(hooked), parts, strict=True))
         if not _is_ours(real.__globals__.get("__name__", "")):

@@ -163,6 +163,11 @@ def _covariance(
     return Stack(np.einsum("ikr,jkr->ijr", centred, centred) / freedom)
 
 
+@rule(np.digitize)
+def _digitize(values: Value, bins: Value, right: bool = False) -> Value:
+    return _search_sorted(bins, values, "left" if right else "right")
+
+
 @rule(np.searchsorted)
 def _search_sorted(edges: Value, values: Value, side: str = "left") -> Value:
     table, wanted = floats_of(edges), floats_of(values)

@@ -27,6 +27,7 @@ np.average(A, axis=0, weights=P[0] ** 2); np.linalg.norm(x); np.linalg.norm(A, a
 np.linalg.norm(x, np.inf); np.allclose(x, 0, atol=1); np.isclose(x, 0, atol=1); np.round(x, 1)
 np.where(x > 0, x, 0); np.clip(x, -0.5, None); x.clip(0, 1); np.maximum(x, 0); np.sign(x[0])
 np.interp(x, [-1, 0, 1], [2, 0, 3]); np.nan_to_num(np.sqrt(x)); scipy.special.erf(x)
+np.argsort(x); np.digitize(x, [-1, 0, 1]); np.count_nonzero(x > 0); np.array_equal(A, A.T)
 np.linalg.solve(A, x); np.linalg.solve(A, P); np.linalg.solve(np.tri(3), x); np.linalg.inv(A)
 np.linalg.det(A); np.linalg.slogdet(A); np.linalg.cholesky(P + np.triu(A, 1)); np.linalg.eigh(P)
 np.linalg.svd(A); np.linalg.qr(A); np.linalg.pinv(A[:2]); np.linalg.lstsq(A[:, :2], x, rcond=None)
@@ -47,7 +48,7 @@ Rotation.from_rotvec(x).as_matrix(); Rotation.from_euler("z", x[0]).inv().apply(
 (Rotation.from_euler("ZYX", x) * Rotation.from_quat([*A[0], 1])).as_euler("xyz", degrees=True)
 """
 OTHERS = """
-sl.expm(A); sl.sqrtm(P); sl.lu_solve(sl.lu_factor(A), x); np.linalg.eigvals(A); np.argsort(x)
+sl.expm(A); sl.sqrtm(P); sl.lu_solve(sl.lu_factor(A), x); np.linalg.eigvals(A); np.unique(x)
 scipy.stats.chi2.ppf(0.9, df=3); np.polyval([1, 2], x)
 scipy.signal.place_poles(np.eye(2, k=1), np.eye(2)[:, 1:], [-1, -2]).gain_matrix
 np.zeros_like(x); np.shape(A); x[x > 0]

@@ -198,6 +198,14 @@ def marker_in_a_log(self, miss):
     return 0.1 if abs(miss) > 5 and self.log[0] is MARK else 1.0
 
 
+def pattern_in_a_log(self, miss):
+    self.log = getattr(self, "log", [(0.1, 2)] * 40)
+    match self.log[0] if abs(miss) > 5 else None:
+        case (gain, _):
+            return gain
+    return 1.0
+
+
 def two_whole_logs(self, miss):
     self.logs = getattr(self, "logs", ([1.0] + [0.0] * 40, [2.0] + [0.0] * 40))
     return 0.1 if abs(miss) > 5 and self.logs[0] != self.logs[1] else 1.0
@@ -220,6 +228,7 @@ def looks_at_its_signature(self, miss):
         option_is_true,
         enum_in_a_log,
         marker_in_a_log,
+        pattern_in_a_log,
         two_whole_logs,
         scipy_overwrites_a_temporary,
         looks_at_its_signature,
