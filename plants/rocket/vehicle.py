@@ -12,7 +12,7 @@ from plants.aircraft.rigid_body import VELOCITY
 from plants.atmosphere import standard_air
 from plants.rocket.curves import drag_curve
 from plants.rocket.motor import load_motor
-from simcore import Conditions, Plant, Unit, Variable, doubt
+from simcore import Conditions, Event, Plant, Unit, Variable, doubt
 from simcore.toolkit.arrays import Array, Mask, Signals
 from simcore.toolkit.options import (
     Duration,
@@ -72,6 +72,8 @@ class PointMassRocket(Plant):
     The inputs `drogue` and `main` release parachutes for good. `drogue_area` and `main_area` are
     their areas times their drag coefficients, and they open with the time constant `opening`.
     `wind_profile` lists heights, each with a factor on the parameters `wind_east` and `wind_north`.
+
+    Its events are `rail_exit`, `burnout`, `apogee` and `landing`, which ends the run.
     """
 
     inputs = (Variable("drogue", lower=0.0, upper=1.0), Variable("main", lower=0.0, upper=1.0))
@@ -140,6 +142,12 @@ class PointMassRocket(Plant):
             Variable("drogue_open"),
             Variable("main_open"),
         )
+        self.events = (
+            Event("rail_exit", "travel", above=rail_length),
+            Event("burnout", "since_ignition", above=self._burn_time),
+            Event("apogee", "v_up", below=0.0),
+            Event("landing", "up", below=0.0, end=True),
+        )
         self.parameters = (
             Variable("dry_mass", "kg", value=dry_mass, lower=0.0),
             Variable("thrust_scale", value=1.0, lower=0.0),
@@ -181,10 +189,6 @@ class PointMassRocket(Plant):
             # A pressure that is low by suction x rho V^2 / 2 is that of this much more height.
             "port_error": suction * flight.airspeed**2 / (2.0 * STANDARD_GRAVITY),
         }
-
-    def terminal(self, state: Array, at: Conditions) -> Array:
-        height: Array = state[2]
-        return height
 
     def _flight(self, state: Array, at: Conditions) -> _Flight:
         _, _, up, v_east, v_north, v_up, propellant, clock, travel, drogue, main = state
