@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -68,18 +69,21 @@ def read_time(points: PlantPoints) -> Array:
 
 
 def is_at_bound(variable: Variable, *, above: Limit, below: Limit) -> bool:
-    """Return whether a limit that all runs share is a declared bound of the signal."""
+    """Return whether a limit is a declared bound of the signal. A parameter may come to be one."""
     return any(
-        isinstance(limit, np.ndarray) and limit.tolist() == [bound]
+        math.isfinite(bound) if isinstance(limit, str) else np.array_equal(limit, [bound])
         for limit, bound in ((above, variable.upper), (below, variable.lower))
+        if limit is not None
     )
 
 
 def terminal_guards(points: PlantPoints) -> list[Guard]:
-    """Return the guard of the plant's `terminal`, if that has a value at these points."""
+    """Return the guard of the plant's `terminal`, if that can have a value."""
     plant = points.plant
-    level = plant.terminal(points.state, points.at) if PlantAbilities.of(plant).ends else None
-    if level is None:
+    if not PlantAbilities.of(plant).ends:
+        return []
+    level = plant.terminal(points.state, points.at)
+    if level is None and _never_ends(plant):
         return []
     if np.asarray(level).dtype == bool:
         doubt(
@@ -100,6 +104,14 @@ def terminal_guards(points: PlantPoints) -> list[Guard]:
             end=True,
         )
     ]
+
+
+def _never_ends(plant: Any) -> bool:
+    """Return whether `terminal` gives None without a look at its arguments, and so always will."""
+    try:
+        return plant.terminal(None, None) is None
+    except Exception:
+        return False
 
 
 def declared_guards(plant: Plant) -> list[Guard]:

@@ -17,8 +17,10 @@ from simcore.arrays import Array, Indices, Mask
 from simcore.contracts.abilities import PlantAbilities
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.signals import SignalRows
+from simcore.contracts.variable import angle_rows
 from simcore.events.guards import Guard
 from simcore.events.points import PlantPoints, step_each
+from simcore.numerics.angles import nearest_branch
 from simcore.numerics.differences import ROUNDING
 
 _PARTS = 4
@@ -35,7 +37,7 @@ def resolution(plant: Plant) -> float:
 
 
 def crossed(before: Array, after: Array, touches: Mask) -> Mask:
-    """Return where a margin that moves continuously from `before` to `after` has crossed."""
+    """Return where a margin that goes from `before` to `after` has crossed."""
     return np.asarray((before >= 0.0) & (after < 0.0) | touches & (before > 0.0) & (after == 0.0))
 
 
@@ -187,7 +189,8 @@ def _at(path: Node, node: Indices, columns: Indices) -> Node:
 def _dips(margins: Array, watched: Mask) -> Mask:
     """Return, as (parts, columns), the part in which a margin comes closest, if it may cross there.
 
-    A parabola sags by an eighth of its second difference. Four times that is allowed for.
+    A parabola sags by an eighth of its second difference. Four times that is allowed for. A
+    margin that is zero at all nodes counts too: a state on its bound may hop between two.
     """
     bend = 0.5 * np.abs(np.diff(margins, 2, axis=0)).max(axis=0)
     gaps = np.where(watched, np.minimum(np.abs(margins[:-1]), np.abs(margins[1:])), np.inf)
@@ -238,7 +241,10 @@ class _Polynomial:
         on_line = plant.add(before, (place - node) * plant.subtract(after, before))
         movement = _evaluated(_differences(self._movement[..., columns]), place)
         on_curve = plant.add(self._path.state[0].take(columns, axis=1), movement)
-        return np.where(place == node, before, np.where(straight, on_line, on_curve))
+        state = np.where(place == node, before, np.where(straight, on_line, on_curve))
+        for row in angle_rows(plant.states):  # `add` wraps them, but a step may count the turns
+            state[row] = nearest_branch(state[row], before[row])
+        return state
 
 
 def _differences(nodes: Array) -> Array:

@@ -44,7 +44,7 @@ class EventMonitor:
         self._longest_echo = 10 * _CHATTER * self._resolution
         shape = (len(guards), points.state.shape[1])
         self.times, self._latest = np.full((2, *shape), np.nan)
-        self._touches = np.array([[each.touches] for each in self._located], dtype=bool)
+        self._touches = np.array([[each.touches] for each in self.guards])
         self._holds = np.array([[each.holds_from is not None] for each in self.guards])
         self._repeats = np.array([[each.jump is not None] for each in self.guards])
         # A crossing counts from the time in `_opens`, which is infinite if it cannot happen. One
@@ -120,12 +120,12 @@ class EventMonitor:
         left = after > self._at_crossing
         if left.any():
             self._echoes_until[left], self._at_crossing[left] = -np.inf, np.inf
-        beyond = after < 0.0
-        if not beyond.any():
+        if not (after <= 0.0).any():
             return None
-        echoes = np.where(self._repeats, self._echoes_until, -np.inf)
+        passed = crossed(before, after, self._touches) | self._holds & (after < 0.0)
+        echoes = np.where(self._repeats | (after == 0.0), self._echoes_until, -np.inf)
         due = np.maximum(self._opens - SAME_INSTANT, echoes)
-        crossings = beyond & runs & (self._holds | (before >= 0.0)) & (points.times >= due)
+        crossings = passed & runs & (points.times >= due)
         return crossings if crossings.any() else None
 
     def happen(self, crossings: Mask, times: float | Array) -> Mask:
@@ -172,7 +172,8 @@ class EventMonitor:
         values, slopes = self.margins.values.copy(), self.margins.slopes.copy()
         before, slope = values[index], (after - values[index]) / length
         near = np.minimum(np.abs(before), np.abs(after)) < np.abs(slope - slopes[index]) * length
-        suspect = near | crossed(before, after, self._touches) | (length > self._longest_look)
+        passed = crossed(before, after, self._touches[: len(after)])
+        suspect = near | passed | (length > self._longest_look)
         values[index], slopes[index] = after, slope
         self.margins = Margins(values, slopes)
         return np.asarray((suspect & (self._opens[index] <= points.times)).any(axis=0))

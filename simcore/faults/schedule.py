@@ -20,12 +20,15 @@ from simcore.options.checking import KeyedError, at_key
 from simcore.scenarios.schema import FaultTable
 
 _CLOCK = Variable("onset", "s")
+_DRAWS_PER_MICROSECOND = 2**16
+"""More numbers than a fault would draw for one run in one call, or in its constructor."""
 
 
 class ScheduledFault:
     """A fault with its timing. `rows` are its targets within the values at its point.
 
     No fault takes an actuator's position or a parameter beyond the bounds of its `target`.
+    `streams` are those from which the fault itself draws.
 
     Attributes:
         onset: When it first acted in each run, or infinity.
@@ -43,10 +46,13 @@ class ScheduledFault:
         random: Random,
         target: Target | None = None,
         dispersed: Dispersed = NOMINAL,
+        streams: Sequence[Random] = (),
     ) -> None:
+        self._streams, self._microsecond = streams, 0
         self._bounds = Bounds(())
         if target is not None and target.point in ("position", "parameter"):
             self._bounds = Bounds(target.variables, target.stops)
+        self._on_plant = target is not None and target.point != "reading"
         self._of_parameter = target is not None and target.point == "parameter"
         self.fault, self._table, self._rows = fault, table, list(rows)
         earliest, first = _onsets(table, dispersed, random=random)
@@ -90,7 +96,17 @@ class ScheduledFault:
         """Count the seconds from the onset to each run's `times`. `time` is the batch's."""
         self._elapsed, self._time = np.maximum(times - self.onset, 0.0), max(time, self._time)
 
+    def begin_step(self, time: float) -> None:
+        """Hear that the plant begins a step, throughout which the fault draws the same numbers.
+
+        How often it is applied in a step depends on the other runs, so its draws must not.
+        """
+        self._microsecond = round(time * 1e6)
+
     def act(self, values: Array) -> Array:
+        if self._on_plant:
+            for stream in self._streams:
+                stream.seek((self._microsecond + 1) * _DRAWS_PER_MICROSECOND)
         healthy = values[self._rows]
         faulty = self.fault.apply(healthy, self.active, self._elapsed, self._time)
         check_shape(faulty, healthy.shape, self.fault, "apply")

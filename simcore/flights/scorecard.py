@@ -145,13 +145,17 @@ class _Card:
                 if not seat.shadow or _depends_on_estimate(factory, table):
                     self._entries[name] = _entry(loop, table, seat=seat, trace=trace)
         self._lookout = Lookout(parts, seat)
+        self._previous = -math.inf
 
     def observe(self, frame: Frame) -> None:
         live = self._status.live
         if self._seat.shadow:
             live = live & self._seat.status.live
+        previous, self._previous = self._previous, frame.time
         if frame.times is not None:
-            self._observe_last_instants(frame, live)
+            # A run that ended on the previous tick has had its last instant as that sample.
+            ended = self._events.just_ended & (frame.times > previous + SAME_INSTANT)
+            self._observe_last_instants(frame, live, ended)
             return
         self._lookout.observe(frame, live)
         for entry in self._entries.values():
@@ -160,7 +164,7 @@ class _Card:
             elif entry.metric.from_start:
                 entry.metric.observe(frame, np.zeros_like(live))
 
-    def _observe_last_instants(self, frame: Frame, live: Mask) -> None:
+    def _observe_last_instants(self, frame: Frame, live: Mask, ended: Mask) -> None:
         """Take in a frame in which each run has its own time."""
         assert frame.times is not None
         assert frame.between_ticks is not None
@@ -168,8 +172,10 @@ class _Card:
         if is_tick:
             self._lookout.observe(frame, live)
         for entry in self._entries.values():
-            counted = (live | self._events.just_ended) & (frame.times >= entry.start)
-            counted &= frame.times <= entry.end
+            counted = (live | ended) & (frame.times >= entry.start) & (frame.times <= entry.end)
+            if entry.ticks_only is None and (counted & frame.between_ticks).any():
+                nothing_new = replace(frame, updates=(), alarms=(), fed=())
+                self._show(entry, nothing_new, np.zeros_like(counted))  # to see what it reads
             if entry.ticks_only:
                 if not is_tick:
                     continue

@@ -62,17 +62,11 @@ class Dispatcher:
                     self._clock.after(delay, Stage.DELIVERY, feed.deliver, reading, now + delay)
 
     def _dispatch_known(self, samples: Sequence[Sample]) -> None:
-        fresh = []
         for name, arrivals, _ in samples:
-            for delay, part in arrivals:
-                if delay:
-                    self._clock.after(delay, Stage.DELIVERY, self._take_known, [(name, part)])
-                else:
-                    fresh.append((name, part))
-        self._take_known(fresh)
+            for index, (delay, part) in enumerate(arrivals):
+                self._clock.after(delay, Stage.DELIVERY, self._take_known, name, index, part)
 
-    def _take_known(self, samples: Sequence[tuple[str, Array]]) -> None:
-        instruments = self._parts.instruments
+    def _take_known(self, name: str, index: int, part: Array) -> None:
+        each, now = self._parts.instruments[name], self._clock.now
         for feed in self._feeds:
-            for name, part in samples:
-                feed.take_known(name, instruments[name].channels, part, self._clock.now)
+            feed.take_known(name, each.channels, part, now, group=each.group_of(index))

@@ -15,6 +15,7 @@ from simcore.dispersions.draws import NOMINAL, SHARED_CLOCK, Dispersed, Draws, r
 from simcore.dispersions.limits import RunLimits, limits_of
 from simcore.dispersions.plain_options import options_of_each_run
 from simcore.errors import check_shape
+from simcore.numerics.random import Random
 from simcore.options.construction import Factory, asks_for, declared_options
 from simcore.scenarios.builder import Builder
 from simcore.scenarios.schema import ActuatorTable, FaultTable
@@ -25,8 +26,8 @@ _METHODS = {"apply", "advance", "saturated"}
 
 def build_fault(
     builder: Builder, table: FaultTable, *, target: Target, draws: Draws, path: str
-) -> tuple[Fault, Fault]:
-    """Return the fault for the batch, and an instance of its own class."""
+) -> tuple[Fault, Fault, list[Random]]:
+    """Return the fault for the batch, an instance of its own class, and its random streams."""
     dispersed, factory = Dispersed(draws, path), builder.factory("faults", table.kind)
     dispersed.refuse(("kind", "target"), "only a fault's sizes and times can be dispersed")
     timing = FaultTable.model_fields
@@ -35,28 +36,30 @@ def build_fault(
         if key in dispersed.distributions and key in FaultTable.model_fields:
             doubt_taken_key(factory, key)
     if not keys or _serves_batch(factory):
+        random = draws.random.child(path)
         fault = builder.component(
             "faults",
             _with_stand_ins(table, factory, dispersed=dispersed),
             target=target,
-            random=draws.random.child(path),
+            random=random,
             dispersed=dispersed,
         )
-        return fault, fault
+        return fault, fault, [random]
     tables = options_of_each_run(
         factory, table.options, keys=keys, dispersed=dispersed, signals=target.variables
     )
+    streams = [draws.alone(column).child(path) for column in range(len(tables))]
     faults = [
         builder.component(
             "faults",
             table.model_copy(update=options),
             target=target.of_run(column),
-            random=draws.alone(column).child(path),
+            random=streams[column],
             dispersed=NOMINAL,
         )
         for column, options in enumerate(tables)
     ]
-    return _FaultPerRun(faults), faults[0]
+    return _FaultPerRun(faults), faults[0], streams
 
 
 def build_actuator(

@@ -52,6 +52,10 @@ class Events:
                 with at_key(f"faults.{name}.when.event"):
                     event = require_event(table.when.event or f"faults.{name}.when", guards)
                 self._waiting[event].append(parts.faults[name])
+        watched = {each.signal for each in parts.specification.conditions.values()}
+        for name, fault in parts.faults.items():
+            if f"fault.{name}" in watched:
+                self._world.stop_for(fault)
         self._wanted: dict[str, list[tuple[Seat, str, Array]]] = defaultdict(list)
         axes = [name for name in _POSITION if name in parts.true_signals]
         self.positions = {
@@ -176,9 +180,7 @@ class Events:
         }
         if reference is None or not rows:
             return values
-        with suppress(
-            TypeError
-        ):  # a copy, in case it keeps something of the times that it is asked
+        with suppress(TypeError):  # a copy, in case it remembers the times that it is asked for
             reference = copy.deepcopy(reference)
         for time in np.unique(np.broadcast_to(times, runs.shape)[runs]).tolist():
             given, then = np.asarray(reference.at(time)), runs & (times == time)

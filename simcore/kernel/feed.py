@@ -43,31 +43,45 @@ class Feed:
         start = model.nominal_step(0.0, model.runs)
         self.command, self.known = start.command, start.known
         self._held = self.known
-        self._sampled: dict[str, tuple[int | None, int]] = {}
+        self._sampled: dict[tuple[str, int], tuple[int | None, int]] = {}
+        self._owed: dict[tuple[str, int], Array] = {}
         self.averaging: Collection[str] = ()
         self.dropped = np.zeros(model.runs)
 
-    def take_known(self, sensor: str, channels: tuple[str, ...], values: Array, now: int) -> None:
-        """Take the known signals that `sensor` supplies. A missing one repeats the latest."""
+    def take_known(
+        self, sensor: str, channels: tuple[str, ...], values: Array, now: int, *, group: int = 0
+    ) -> None:
+        """Take the known signals that `sensor` supplies. A missing one repeats the latest.
+
+        Runs that have drawn different latencies are in different groups, each with its own times.
+        """
         rows = [(row, name) for row, (each, name) in enumerate(self._sources) if each == sensor]
         if not rows:
             return
         self.close_step(now)
-        previous, latest = self._sampled.get(sensor, (None, None))
-        is_new = latest != now  # the runs of a jittering sensor come in several parts
-        previous = latest if is_new else previous
-        self._sampled[sensor] = previous, now
-        before, self.known, self._held = self.known, self.known.copy(), self._held.copy()
+        source = sensor, group
+        previous, latest = self._sampled.get(source, (None, None))
+        if latest != now:  # the runs of a jittering sensor come in several parts
+            previous = latest
+            self._owed.pop(source, None)
+        self._sampled[source] = previous, now
+        before, self.known = self.known, self.known.copy()
         for row, name in rows:
             fresh = values[channels.index(name)]
             self.known[row] = np.where(np.isnan(fresh), before[row], fresh)
-            offset = 0.0 if is_new else self._held[row] - before[row]
-            self._held[row] = self.known[row] + offset
         if previous is not None and sensor not in self.averaging:
-            self._interpolate(wrap_rows(self.known - before, self._known_angles), previous, now)
+            change = wrap_rows(self.known - before, self._known_angles)
+            if rest := self._interpolate(change, previous, now):
+                self._owed[source] = self._owed.get(source, 0.0) + rest * change
+        self._held = self.known
+        if self._owed:
+            self._held = self._within_bounds(sum(self._owed.values(), start=self.known))
 
-    def _interpolate(self, change: Array, previous: int, now: int) -> None:
-        """Let the waiting steps since the `previous` sample follow its `change` up to `now`."""
+    def _interpolate(self, change: Array, previous: int, now: int) -> float:
+        """Let the waiting steps since the `previous` sample follow its `change` up to `now`.
+
+        Return the share of the change that is left for the steps until the next sample to add.
+        """
         span, taken = now - previous, max(self._drained - previous, 0)
         missed = taken**2 / (2 * span)  # the integral that the taken steps lack, per unit of change
         extra = min(missed / (span - taken), _MOST_EXTRA) if taken < span else 0.0
@@ -80,8 +94,8 @@ class Feed:
                 known = step.known + (round(2.0 * middle) / (2 * span) + extra) * change
                 known = self._within_bounds(known) if extra else known
                 self._queue[index] = Step(step.time, step.interval, step.command, known)
-        if (rest := missed - extra * (span - taken)) > 1.0:
-            self._held = self._within_bounds(self._held + rest / span * change)
+        rest = missed - extra * (span - taken)
+        return rest / span if rest > 1.0 else 0.0  # less than a nanosecond is rounding
 
     def _within_bounds(self, known: Array) -> Array:
         return known if self._known_bounds is None else np.clip(known, *self._known_bounds)

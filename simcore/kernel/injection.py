@@ -46,7 +46,9 @@ def inject_faults(
                 group, rows, target = locate(table.target, points, groups, world.plant.modes)
                 if group == "actuators":
                     target = _on_actuators(target, rows, world)
-            fault, instance = build_fault(builder, table, target=target, draws=draws, path=path)
+            fault, instance, streams = build_fault(
+                builder, table, target=target, draws=draws, path=path
+            )
             faults[name] = ScheduledFault(
                 fault,
                 table,
@@ -55,6 +57,7 @@ def inject_faults(
                 random=draws.random.child(path),
                 target=target,
                 dispersed=Dispersed(draws, path),
+                streams=streams,
             )
         if target.point == "reading":
             instrument = instruments[group.removeprefix("sensors.")]

@@ -139,6 +139,15 @@ class Instrument:
             for delay, runs, i in self._delays
         ]
 
+    def group_of(self, arrival: int) -> int:
+        """Return which of the latencies that runs can draw one of the `arrivals` has."""
+        return arrival // (self.table.jitter + 1)
+
+    def serves(self, arrival: int, column: int) -> bool:
+        """Return whether the run in a `column` has drawn the latency of one of the `arrivals`."""
+        _, runs = self._latencies[self.group_of(arrival)]
+        return runs is None or bool(runs[column])
+
     def _checked(self, detected: object, shape: tuple[int, ...]) -> Array:
         """Return what the sensor's `detect` gave, unless it cannot be a reading."""
         values = check_shape(detected, shape, self.sensor, "detect")

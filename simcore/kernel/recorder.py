@@ -147,8 +147,9 @@ class Recorder:
         earlier = int(np.searchsorted(time, end - SAME_INSTANT))
         on_tick = abs(time[earlier] - end) <= SAME_INSTANT
         own = {name: values[: earlier + 1, slot].copy() for name, values in signals.items()}
-        for name, values in own.items() if not on_tick else ():
-            values[-1] = np.nan if name in self._traces or not earlier else values[-2]
+        if not on_tick:
+            for name, values in own.items():
+                values[-1] = np.nan if name in self._traces or not earlier else values[-2]
         for name, value in zip(self._names, last, strict=True):
             own[name][-1] = value
         return np.append(time[:earlier], end), own

@@ -72,7 +72,8 @@ class World:
     The same holds for the steps over which the plant feels the mean of a moving actuator or of a
     changing fault: an instant that only looks at the truth is reached by a step that is undone.
 
-    `faults` holds those on the plant and its actuators, by the point at which they act.
+    `faults` holds those on the plant and its actuators, by the point at which they act. `_schedule`
+    holds all faults, and `_timed` those at whose starts and ends a step is cut.
     """
 
     def __init__(
@@ -89,7 +90,7 @@ class World:
         self._random, self._runs = draws.random.child("plant"), len(draws.random)
         self.faults: dict[str, list[ScheduledFault]] = defaultdict(list)
         self._schedule: list[ScheduledFault] = []
-        self._felt: list[ScheduledFault] = []
+        self._timed: list[ScheduledFault] = []
         self.actuation = Actuation(actuators, draws, self.faults)
         self._now = self._disturbed_at = 0
         self._time = 0.0
@@ -119,11 +120,16 @@ class World:
         if point == "reading":
             return
         self.faults[point].append(fault)
-        self._felt.append(fault)
+        self._timed.append(fault)
         if (longest := longest_hold(fault.fault, self.plant.max_step)) < math.inf:
             self._faults_change = True
             if not self.abilities.simulator:
                 self._hold_means(longest)
+
+    def stop_for(self, fault: ScheduledFault) -> None:
+        """Stop at each start and end of a fault, even if the plant does not feel it."""
+        if fault not in self._timed:
+            self._timed.append(fault)
 
     def watch(self, monitor: EventMonitor, listener: Listener) -> None:
         """Look for the events of this monitor from now on."""
@@ -172,8 +178,7 @@ class World:
     def advance(self, now: int) -> None:
         """Move to this nanosecond, and switch the faults that are due there."""
         while self._now < now:
-            self._status.component = "plant"
-            shared = [each.next_switch for each in self._felt if each.shared]
+            shared = [each.next_switch for each in self._timed if each.shared]
             if not shared or min(shared) > now / SECOND + SAME_INSTANT:
                 self._fly_to(now)
                 break
@@ -188,7 +193,7 @@ class World:
     def react(self, runs: Mask, crossings: Mask | None = None) -> None:
         """Let the events of the present instant happen in some `runs`, and all that they set off.
 
-        `crossings` are those that have been located there.
+        `runs` may have a row for each guard. `crossings` are those that have been located there.
         """
         monitor, status = self._monitor, self._status
         if monitor is None:
@@ -258,8 +263,12 @@ class World:
     def _step(self, interval: float, end: float) -> None:
         """Move all runs to the time `end`, which is `interval` after the time that they share."""
         status, abilities = self._status, self.abilities
-        watched = self._monitor is not None or self._felt or self._own_times is not None
+        status.component = "plant"
+        watched = self._monitor is not None or self._timed or self._own_times is not None
         before = self._checkpoint() if watched else None
+        for faults in self.faults.values():
+            for fault in faults:
+                fault.begin_step(self._time)
         if self._faults_change:
             self._apply_faults(self._time + 0.5 * interval)
         if self.actuation.moving:
@@ -275,6 +284,7 @@ class World:
         self.state, self._time, self._own_times = moved, end, None
         if before is not None:
             self._review_step(before, interval)
+            status.component = "plant"
         if abilities.fails:
             status.fail_each(self.plant.failed_runs())
         status.require_finite(self.state, "the true state")
@@ -313,7 +323,7 @@ class World:
 
     def _next_switches(self, start: float, end: float) -> Array | None:
         """Return when each run's next fault or condition is due, or None if none is by `end`."""
-        due = [f.switches for f in self._felt if f.next_switch <= end + SAME_INSTANT]
+        due = [f.switches for f in self._timed if f.next_switch <= end + SAME_INSTANT]
         monitor = self._monitor
         if monitor is not None and monitor.last_opening > start + SAME_INSTANT:
             due.append(monitor.openings(start if self._own_times is None else self._own_times))
@@ -402,16 +412,16 @@ class World:
         for fault in self._schedule:
             if fault.next_switch <= latest + SAME_INSTANT:
                 switched = fault.switch(times, self._status.live)
-                if fault in self._felt:
+                if fault in self._timed:
                     self._let_stand(switched)
             fault.count_to(times, self._time)
-        if self._felt:
+        if self._timed:
             self._apply_faults()
 
     def _apply_faults(self, times: float | Array | None = None) -> None:
         """Let the faults act, with their values at other `times` if those are given."""
         if times is not None:
-            for fault in self._felt:
+            for fault in self._timed:
                 fault.count_to(times, times if isinstance(times, float) else self._time)
         if self.faults["parameter"]:
             values = act(self.faults["parameter"], self._healthy)

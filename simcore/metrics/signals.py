@@ -161,6 +161,16 @@ class LastOutside(_OfSignals):
         super().__init__(signals, runs, of, against)
         with at_key("within"):
             self._within = to_si(within, self.unit)
+        self._last_instant = np.full(runs, np.inf)
+
+    def observe(self, frame: Frame, counted: Mask) -> None:
+        if frame.times is not None:
+            early = counted & (frame.times < frame.time)
+            self._last_instant = np.where(early, frame.times, self._last_instant)
+        super().observe(frame, counted)
+
+    def _finished(self) -> Array:
+        return np.minimum(self._total, self._last_instant)
 
     def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         inside = np.sqrt(_squared_length(values)).reshape(counted.shape) <= self._within

@@ -67,6 +67,10 @@ class Random:
         """Return a new numpy generator for the run in this `column`, at the start of its stream."""
         return np.random.default_rng(int(self._keys[column]))
 
+    def seek(self, position: int) -> None:
+        """Go on from this `position` in the streams, counted in values drawn for each run."""
+        self._counter = position
+
     def normal(self, *shape: int) -> Array:
         """Draw standard normal values, with the axes in `shape` and then that of the runs."""
         return self._draw(shape, True)
@@ -79,7 +83,7 @@ class Random:
         count, runs = math.prod(shape), len(self._keys)
         first, kind, block = self._ahead
         offset = self._counter - first
-        if kind != normal or offset + count > len(block):
+        if kind != normal or not 0 <= offset <= len(block) - count:
             offset, rows = 0, max(count, _DRAWN_AHEAD // runs)
             block = _fill(self._keys, self._counter, rows, normal, _EDGES)
             if rows > count:

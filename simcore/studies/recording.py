@@ -119,8 +119,11 @@ class _Logger:
 
     def _sampled(self, sample: Sample) -> None:
         now, name = self._loop.clock.now, sample.sensor
-        channels = self._parts.instruments[name].channels
-        for delay, part in sample.arrivals:
+        instrument = self._parts.instruments[name]
+        channels = instrument.channels
+        for index, (delay, part) in enumerate(sample.arrivals):
+            if not instrument.serves(index, 0):
+                continue
             row = {f"{name}.sampled": now / SECOND} | _named(name, channels, part[:, 0])
             rivals = () if sample.rivals is None else sample.rivals[..., 0].T
             for number, rival in enumerate(rivals):

@@ -180,3 +180,47 @@ def test_what_a_sliver_of_a_step_cannot_make_up_follows_in_the_next():
     spin = 3 * np.sin(5 * history.time)
     expected = cumulative_trapezoid(spin, history.time) - 0.025 * np.diff(spin)
     assert history["estimate.angle"][1:] == pytest.approx(expected, abs=1e-4)
+
+
+def test_a_known_signal_with_a_drawn_latency_integrates_as_if_that_were_stated(tmp_path):
+    def scenario(latency, **tables):
+        return simcore.Scenario(
+            duration=0.5,
+            plant=Rocking,
+            model={"kind": Integrator, "known": {"spin": "gyro.spin"}},
+            estimator="ekf",
+            controller={"kind": "open-loop", "rate": 20},
+            sensors={"gyro": {"kind": "output", "of": ["spin"], "rate": 20, "latency": latency}},
+            metrics={"angle": {"kind": "final", "of": ["estimate.angle"]}},
+            **tables,
+        )
+
+    drawn = scenario(0, dispersions={"sensors.gyro.latency": {"choice": [0.01, 0.048]}})
+    result = simcore.run(drawn, runs=6)
+    for latency in (0.01, 0.048):
+        values = result.values["angle"][result.draws["sensors.gyro.latency"] == latency]
+        stated = simcore.run(scenario(latency), runs=1).values["angle"]
+        assert (values.min(), values.max()) == pytest.approx((stated[0], stated[0]))
+    simcore.record(drawn, tmp_path / "log.csv")
+    replayed = simcore.replay(tmp_path / "log.csv", scenario=drawn)
+    assert replayed.columns["angle_rad"][-1] == pytest.approx(result.values["angle"][0])
+
+
+class Buffet:
+    points = ("effect",)
+
+    def __init__(self, random):
+        self.random = random
+
+    def apply(self, values, active, elapsed, time):
+        return values + self.random.normal(len(values))
+
+
+def test_a_random_fault_on_an_actuator_depends_on_no_other_run_and_no_sensor():
+    def speed(runs, **tables):
+        fault = {"kind": Buffet, "target": "actuators", "onset": {"low": 0, "high": 0.2}}
+        return fly(0.3, 10, runs=runs, faults={"buffet": fault}, **tables).values["speed"]
+
+    idle = {"idle": {"kind": "output", "of": ["v"], "rate": 37}}
+    assert speed(4)[0] == pytest.approx(speed(1)[0]) != 0
+    assert speed(1, sensors=idle) == pytest.approx(speed(1))

@@ -207,3 +207,92 @@ def test_a_simulator_is_never_stepped_twice_and_says_that_its_events_are_late(fl
 def test_an_event_that_cannot_work_is_refused(fly, ball, tables, message):
     with pytest.raises(InputError, match=message):
         fly(ball, 1, **tables)
+
+
+def test_a_terminal_value_that_applies_only_later_ends_the_run(fly, ball):
+    class Lofted(ball):
+        def terminal(self, state, at):
+            return None if at.time < 1 else state[0]
+
+    class Endless(ball):
+        def terminal(self, state, at):
+            return None
+
+    assert fly(Lofted, 5).events == {"terminal": pytest.approx([passing(0)])}
+    assert fly(Endless, 1).events == {}
+
+
+def test_an_actuator_that_jumps_to_its_stop_has_reached_it(fly, ball):
+    class Steered(ball):
+        inputs = (Variable("fin", lower=-1.0, upper=1.0),)
+
+    result = fly(
+        Steered,
+        1,
+        controller={"kind": "open-loop", "rate": 2, "commands": ["fin"]},
+        reference={"kind": "schedule", "of": {"fin": {"steps": [[0.5, 3]]}}},
+        events={"stop": {"signal": "fin", "above": 1}},
+    )
+    assert result.events["stop"] == pytest.approx([0.5])
+
+
+def test_noise_that_carries_a_state_to_its_bound_is_a_crossing(fly):
+    class Wandering(simcore.Plant):
+        states = (Variable("level", value=0.1, lower=0.0, drift=1.0),)
+
+        def step(self, state, at, interval):
+            return state
+
+    result = fly(Wandering, 1, rate=10, events={"dry": {"signal": "level", "below": 0}}, runs=3)
+    for run, history in result.histories.items():
+        dry = history.time[history["level"] == 0]
+        assert result.events["dry"][run] == pytest.approx([*dry, np.nan][0], nan_ok=True)
+    assert np.isfinite(result.events["dry"][list(result.histories)]).any()
+
+
+def test_a_parameter_may_put_a_limit_on_the_bound(fly, ball):
+    class Floored(ball):
+        states = (Variable("up", "m", value=1.0, lower=0.0), ball.states[1])
+        parameters = (*ball.parameters, Variable("floor", "m"))
+        events = (simcore.Event("ground", "up", below="floor", end=True),)
+
+    assert fly(Floored, 5).events["ground"] == pytest.approx([passing(0)])
+
+
+def test_an_event_leaves_the_turns_of_an_angle_alone(fly):
+    class Wheel(simcore.Plant):
+        states = (Variable("turn", "rad", angle=True),)
+
+        def derivative(self, state, at):
+            return np.full_like(state, 10.0)
+
+    events = {
+        "far": {"signal": "turn", "above": "7 rad"},
+        "other": {"signal": "time", "above": 0.413},
+    }
+    assert fly(Wheel, 1, events=events).events["far"] == pytest.approx([0.7])
+
+
+@pytest.mark.parametrize("onset", [0.13, {"low": 0.1, "high": 0.4}])
+def test_one_fault_sets_off_another_at_its_onset_and_not_at_a_tick(fly, ball, onset):
+    when = {"signal": "fault.gap", "above": 0.5}
+    faults = {
+        "gap": {"kind": "dropout", "target": "sensors.log", "onset": onset},
+        "hover": {"kind": "step", "target": "plant.lift", "to": 10, "when": when},
+    }
+    sensors = {"log": {"kind": "output", "of": ["up"]}}
+    speed = {"speed": {"kind": "final", "of": ["climb"]}}
+    result = fly(ball, 1, runs=3, sensors=sensors, faults=faults, metrics=speed)
+    onsets = result.draws.get("faults.gap.onset", 0.13)
+    assert result.values["speed"] == pytest.approx(20 - 10 * onsets)
+
+
+def test_a_plant_that_fails_in_a_step_with_a_fault_takes_the_blame(fly, ball):
+    class Fragile(ball):
+        def derivative(self, state, at):
+            return super().derivative(state, at) * np.sqrt(1 - at["lift"])
+
+    crack = {"kind": "step", "target": "plant.lift", "to": 2, "onset": {"low": 0.3, "high": 0.4}}
+    events = {"high": {"signal": "up", "above": 5}}
+    result = fly(Fragile, 1, events=events, faults={"crack": crack})
+    assert [each.component for each in result.failures] == ["plant"]

@@ -113,3 +113,26 @@ def test_a_height_that_stops_at_its_bound_ends_the_run_on_arrival(fly):
             return state[0]
 
     assert fly(Hopper, 6).events["terminal"][0] == pytest.approx(3 + np.sqrt(2), abs=1e-6)
+
+
+def ending_at(time):
+    return {"over": {"signal": "time", "above": time, "end": True}}
+
+
+def test_an_end_on_a_tick_is_one_sample(fly, ball):
+    mean = {"mean": {"kind": "mean", "of": ["climb"]}}
+    result = fly(ball, 2, events=ending_at(0.5), metrics=mean)
+    assert result.values["mean"] == pytest.approx([(20 + 15) / 2])
+
+
+def test_no_recovery_lasts_beyond_the_end(fly, ball):
+    table = {"kind": "recovery-time", "of": ["lift"], "against": ["gravity"], "within": 1}
+    faults = {"gust": {"kind": "step", "target": "plant.lift", "to": 1, "onset": 0.1}}
+    result = fly(ball, 2, events=ending_at(0.7), faults=faults, metrics={"outside": table})
+    assert result.values["outside"] == pytest.approx([0.6])
+
+
+def test_a_window_that_holds_only_the_last_instant_scores_no_stale_estimate(fly, ball):
+    table = {"kind": "peak", "of": ["up"], "against": ["estimate.up"], "window": [0.6, 1]}
+    result = fly(ball, 2, events=ending_at(0.9), metrics={"error": table})
+    assert np.isnan(result.values["error"]).all()
