@@ -104,9 +104,9 @@ class Comparison:
     def __init__(
         self, baseline: Baseline, result: Result, digest: str, own_seed: "Comparison | None" = None
     ) -> None:
+        result = as_gated(result, with_length=LENGTH in baseline.metrics)
         self._baseline, self._result = baseline, result
         self._level = FALSE_ALARMS / (len(baseline.metrics) + 1)
-        self._result = as_gated(result, with_length=LENGTH in baseline.metrics)
         self.paired = baseline.seed == result.scenario.specification.seed
         shared = math.inf if baseline.format == 1 else 0 if own_seed else baseline.runs
         self._same_noise: Mask = np.arange(result.runs) < shared
