@@ -2,6 +2,7 @@
 
 A set has 40 sound loops and 20 unsound ones, all model-labelled. Each loop flies 20 runs. A sound
 loop counts as wrong if any run draws a warning, and an unsound one unless half of them do.
+The rule was fitted to the first set. Whoever fits it to the second must write a third.
 """
 
 import sys
