@@ -82,7 +82,7 @@ class _Predictor:
 
     def predicted(self, state: Array) -> Array:
         away = wrap_rows(state - self._state_rest, self._angles)
-        return state + self._change @ away + self._effects @ self._sent
+        return np.asarray(state + self._change @ away + self._effects @ self._sent)
 
     def record(self, command: Array) -> None:
         sent = np.clip(command, self._lower, self._upper) - self._command_rest

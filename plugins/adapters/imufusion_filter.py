@@ -76,7 +76,9 @@ def _levelled(force: Array) -> Array:
     Fusion starts level. On its way to a tilt it also turns, which only a compass would undo.
     """
     x, y, z = force
-    roll, pitch = math.atan2(-y, -z) / 2, math.atan2(x, math.hypot(y, z)) / 2
-    return np.outer(
-        [math.cos(pitch), math.sin(pitch)], [math.cos(roll), math.sin(roll)]
-    ).ravel() * [1, 1, 1, -1]
+    roll, pitch = math.atan2(-y, -z), math.atan2(x, math.hypot(y, z))
+    cos_roll, sin_roll = math.cos(roll / 2), math.sin(roll / 2)
+    cos_pitch, sin_pitch = math.cos(pitch / 2), math.sin(pitch / 2)
+    return np.array(
+        [cos_pitch * cos_roll, cos_pitch * sin_roll, sin_pitch * cos_roll, -sin_pitch * sin_roll]
+    )
