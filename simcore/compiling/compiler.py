@@ -1,5 +1,6 @@
 """The methods that a flight has compiled, and the checks that keep them true to their Python."""
 
+import math
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -29,9 +30,8 @@ class Compiled:
     """A method of a `component`, as `call(component, rows, *numbers)`. Notes use its `name`.
 
     Its argument `values` stacks the rows and the `shared` numbers, such as the time, which may
-    then differ between columns. It is traced after `patience` calls. Without `kernels`, a method
-    that calls a kernel is left as it is, since it is compiled already. So is one with fewer than
-    `fewest_steps` operations.
+    then differ between columns. It is traced after `patience` calls. It is left as it is if it has
+    under `fewest_steps` operations, or calls more than so many `kernels`, which are fast already.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Compiled:
         *,
         shared: int = 1,
         patience: int = 0,
-        kernels: bool = True,
+        kernels: float = math.inf,
         fewest_steps: int = 0,
     ) -> None:
         self._fewest_steps = fewest_steps

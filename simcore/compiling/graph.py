@@ -17,6 +17,8 @@ NUMBERS = (float, int, np.floating, np.integer, np.bool_)
 
 _MOST_OPERATIONS = 200_000
 """Recording so many takes about half a second, which a trace that then fails has wasted."""
+_MOST_STEPS = 30_000
+"""Compiling so many takes about a second."""
 _MOST_INDEX = 32
 """Where Python needs a true integer, as to index a list, each value below this is a branch."""
 
@@ -127,6 +129,8 @@ class Graph:
             if symbol.number in needed:
                 needed.update(each.number for each in symbol.operands if type(each) is Symbol)
         kept = [each for each in self._symbols.values() if each.number in needed]
+        if len(kept) > _MOST_STEPS:
+            refuse("it has too many operations or branches")
         places = {each.number: place for place, each in enumerate(kept)}
 
         def placed(each: Value) -> Value:

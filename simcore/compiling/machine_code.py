@@ -19,6 +19,7 @@ from numba.extending import intrinsic
 from simcore.arrays import Array, Indices, Mask
 from simcore.compiling.derivatives import Differentiated, differentiate
 from simcore.compiling.graph import C_FUNCTIONS, LOGICAL, Tape
+from simcore.compiling.obstacles import Untraceable
 from simcore.numerics.compiled import kernel
 
 _INSTRUCTIONS = {
@@ -153,7 +154,7 @@ class Program:
     def __init__(self, tape: Tape) -> None:
         self.tape = tape
         self._tables: dict[bytes, Array] = {}
-        self._jacobians: dict[tuple[object, ...], Jacobian] = {}
+        self._jacobians: dict[tuple[object, ...], Jacobian | None] = {}
 
     @cached_property
     def address(self) -> int:
@@ -174,11 +175,14 @@ class Program:
         results = np.empty((len(self.tape.outputs), values.shape[1]))
         return results, _run_columns(self.address, values, results)
 
-    def jacobian(self, by: tuple[int, ...], *operators: "Program") -> "Jacobian":
-        """Return what `differentiate` finds. The `operators` are its `add` and `subtract`."""
+    def jacobian(self, by: tuple[int, ...], *operators: "Program") -> "Jacobian | None":
+        """Return what `differentiate` finds with these `operators`, or None if it is too large."""
         if (key := (by, *operators)) not in self._jacobians:
-            found = differentiate(self.tape, by, *(each.tape for each in operators))
-            self._jacobians[key] = Jacobian(found, (len(self.tape.outputs), len(by)))
+            try:
+                found = differentiate(self.tape, by, *(each.tape for each in operators))
+                self._jacobians[key] = Jacobian(found, (len(self.tape.outputs), len(by)))
+            except Untraceable:
+                self._jacobians[key] = None
         return self._jacobians[key]
 
 

@@ -64,7 +64,7 @@ _MISSING = object()
 class StandIns:
     """The stand-ins of one trace."""
 
-    def __init__(self, branches: Branches, *, kernels: bool) -> None:
+    def __init__(self, branches: Branches, *, kernels: float) -> None:
         self.guard, self._branches, self._kernels = Guard(), branches, kernels
         self._made: dict[int, tuple[Value, Value]] = {}
         self._copies: list[tuple[Value, Value]] = []
@@ -126,7 +126,7 @@ class StandIns:
         if kind is np.vectorize and real.signature is None and not real.excluded:
             return partial(elementwise, self.of(real.pyfunc))
         if kind.__module__.startswith("numba") and hasattr(real, "py_func"):
-            return self.of(real.py_func) if self._kernels else _untraced
+            return partial(self._kernel, real.py_func)
         if isinstance(real, type) and issubclass(real, BaseException | enum.Enum | np.errstate):
             return real
         if real is np.s_ or real is NotImplemented or _is_annotation(real):
@@ -137,6 +137,10 @@ class StandIns:
         if kind is types.BuiltinFunctionType and _home(real) == "builtins":
             return real if real not in (*_IMPURE, min, max) else _stand_in(real, self)
         return _stand_in(real, self)
+
+    def _kernel(self, function: FunctionType, /, *arguments: Value, **options: Value) -> Value:
+        self._kernels -= 1
+        return (self.of(function) if self._kernels >= 0 else _untraced)(*arguments, **options)
 
     def _rotation(self, real: Value) -> Rotation:
         self.guard.watch_attributes(real)

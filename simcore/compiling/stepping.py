@@ -56,8 +56,7 @@ def advance(
     """
     size, width = len(derivative.tape.outputs), values.shape[1]
     entries = (0, _NO_ENTRIES, _NO_ENTRIES)
-    if by:
-        exact = derivative.jacobian(by)
+    if by and (exact := derivative.jacobian(by)):
         entries = (exact.program.address, exact.rows, exact.columns)
     moved, jacobian = np.empty((size, width)), np.empty((size, len(by), width))
     left = np.empty(width, dtype=bool)

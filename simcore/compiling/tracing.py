@@ -13,9 +13,6 @@ from simcore.compiling.guard import Guard
 from simcore.compiling.obstacles import Untraceable, binding_refusals
 from simcore.compiling.stand_ins import StandIns
 
-_MOST_STEPS = 30_000
-"""Compiling so many takes about a second."""
-
 
 class Trace(NamedTuple):
     """A method's operations, which hold as long as the `guard` does.
@@ -29,12 +26,17 @@ class Trace(NamedTuple):
 
 
 def trace(
-    call: Callable[..., Value], component: object, *, rows: int, shared: int, kernels: bool = True
+    call: Callable[..., Value],
+    component: object,
+    *,
+    rows: int,
+    shared: int,
+    kernels: float = math.inf,
 ) -> Trace:
     """Trace `call(component, values, *numbers)`, or raise `Untraceable`.
 
     `values` has so many `rows`, and `shared` counts the `numbers`, such as the time. The result of
-    the call is (outputs, columns). Without `kernels`, a call of one ends the trace.
+    the call is (outputs, columns). The trace ends if it calls more than so many `kernels`.
     """
     graph = Graph(rows + shared)
     branches = Branches(graph)
@@ -64,6 +66,4 @@ def trace(
     if not np.ndim(outputs):
         raise errors[0]
     tape = graph.tape(objects(outputs))
-    if len(tape.steps) > _MOST_STEPS:
-        raise Untraceable("it has too many operations or branches")
     return Trace(tape, stand_ins.guard, errors[0] if errors else None)

@@ -15,9 +15,12 @@ from simcore.contracts.conditions import Conditions
 from simcore.contracts.signals import Names, stack_signals
 from simcore.contracts.variable import names_of
 
-_IF_IT_PAYS: dict[str, Any] = {"patience": 100, "fewest_steps": 10}
+_IF_IT_PAYS: dict[str, Any] = {"patience": 100, "fewest_steps": 10, "kernels": 60}
 """Compiling costs about as much as 100 calls of numpy code, and a compiled call as much as 10 of
-numpy's operations. Only an integration, with its many calls, gains from the start."""
+numpy's operations. Only an integration, with its many calls, gains from the start. Sixty
+kernels are a few rotations, and more take longer to trace than they would ever save."""
+_IF_PLAIN = _IF_IT_PAYS | {"patience": 2000, "kernels": 0}
+"""For a plant with its own `step`, whose outputs are mostly a few large operations."""
 
 _READERS: dict[str, Callable[[Any, Array, Conditions], Any]] = {
     "derivative": lambda plant, state, at: plant.derivative(state, at),
@@ -48,7 +51,7 @@ def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters:
 
     name = f"{type(plant).__name__}.{method}"
     if method == "output":
-        return Compiled(plant, name, call, kernels=plant._integrated, **_IF_IT_PAYS)
+        return Compiled(plant, name, call, **(_IF_IT_PAYS if plant._integrated else _IF_PLAIN))
     # A plant with its own `step` may be asked for its derivative only once.
     return Compiled(plant, name, call, patience=0 if plant._integrated else 1)
 
@@ -80,7 +83,7 @@ def _measure(sensor: Any, needs: Names) -> Compiled:
         return sensor.measure(dict(zip(needs, rows, strict=True)))
 
     name = f"{type(sensor).__name__}.measure"
-    return Compiled(sensor, name, call, shared=0, kernels=False, **_IF_IT_PAYS)
+    return Compiled(sensor, name, call, shared=0, **_IF_IT_PAYS | {"kernels": 0})
 
 
 def measured(sensor: Any, signals: Signals) -> Array:

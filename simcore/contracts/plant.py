@@ -167,6 +167,8 @@ class Plant:
             return None
         if (program := derivative.program(values := stacked(state, at))) is None:
             return None
+        if by and program.jacobian(by) is None:
+            return None
         return advance(
             program,
             values,
@@ -271,7 +273,9 @@ def rate_jacobian(plant: Plant, state: Array, at: Conditions) -> Array:
     derivative = plant_method(plant, "derivative", state, at)
     if derivative is None or (program := derivative.program(values := stacked(state, at))) is None:
         return _rate_differences(plant, state, at)
-    exact, failed = program.jacobian(tuple(range(len(state))))(values)
+    if (by_state := program.jacobian(tuple(range(len(state))))) is None:
+        return _rate_differences(plant, state, at)
+    exact, failed = by_state(values)
     if failed is not None:
         columns = np.flatnonzero(failed)
         exact[:, :, columns] = _rate_differences(plant, state[:, columns], at.of(columns, at.time))

@@ -65,7 +65,9 @@ def in_changes(model: Any, plain: Exact, state: Array, moved: Callable[[], Array
         size, is_add = len(point), method == "add"
         by = range(size, 2 * size) if is_add else range(size)
         values = np.vstack([point, 0.0 * point if is_add else point])
-        factor, lost = program.jacobian(tuple(by))(values)
+        if (jacobian := program.jacobian(tuple(by))) is None:
+            return None
+        factor, lost = jacobian(values)
         matrices = multiply(matrices, factor) if is_add else multiply(factor, matrices)
         failed = either(failed, lost)
     return Exact(matrices, failed)
@@ -89,7 +91,8 @@ def _jacobian(
     operators = [each for method in methods if (each := _operator(model, method, state))]
     if len(operators) < len(methods):
         return None
-    return Exact(*program.jacobian(tuple(range(size)), *operators)(values))
+    jacobian = program.jacobian(tuple(range(size)), *operators)
+    return None if jacobian is None else Exact(*jacobian(values))
 
 
 def _adds_plainly(model: Any) -> bool:

@@ -16,13 +16,7 @@ _SERIES_TERMS = 14
 _MOST_PIECES = 16
 
 
-def _one_step(interval: float, longest: float) -> int:
-    if abs(interval) / longest - 1e-6 > 1.0:
-        raise ValueError("only a single step is traced")
-    return 1
-
-
-@traced_as(_one_step)
+@traced_as(None)  # a loop over such steps makes a graph that is too large to pay
 def step_count(interval: float, longest: float) -> int:
     """Return how many equal steps of at most `longest` cover `interval`, and at least 1."""
     return max(1, math.ceil(abs(interval) / longest - 1e-6))

@@ -6,6 +6,16 @@ from simcore.arrays import Array
 from simcore.numerics.compiled import kernel, traced_as
 
 
+def _plain_product(
+    a: Array, b: Array, start: Array, scale: float, transposed: bool, symmetric: bool
+) -> Array:
+    product = scale * (a[:, :, None] * (b.swapaxes(0, 1) if transposed else b)).sum(axis=1)
+    total: Array = product + start if len(start) else product
+    lower = np.tri(len(total), dtype=bool)[:, :, None]
+    return np.where(lower, total, total.swapaxes(0, 1)) if symmetric else total
+
+
+@traced_as(_plain_product)
 @kernel
 def accumulate(
     a: Array, b: Array, start: Array, scale: float, transposed: bool, symmetric: bool
@@ -25,8 +35,23 @@ def accumulate(
     a_used = used_entries(a)
     b_used = used_entries(b)
     out = np.empty((rows, columns, runs))
+    used = np.empty(inner, dtype=np.int64)
     for i in range(rows):
+        count = 0
+        for k in range(inner):
+            used[count] = k
+            count += a_used[i, k] != 0.0
         for j in range(i + 1 if symmetric else columns):
+            if runs == 1:  # a loop over one run would cost several times its arithmetic
+                total = start[i, j, 0] if start.shape[0] else 0.0
+                for entry in range(count):
+                    place = used[entry]
+                    factor = b[j, place, 0] if transposed else b[place, j, 0]
+                    total += scale * a[i, place, 0] * factor if factor != 0.0 else 0.0
+                out[i, j, 0] = total
+                if symmetric:
+                    out[j, i, 0] = total
+                continue
             if start.shape[0] and start.shape[2] > 1:
                 for r in range(runs):
                     out[i, j, r] = start[i, j, r]
@@ -34,9 +59,10 @@ def accumulate(
                 first = start[i, j, 0] if start.shape[0] else 0.0
                 for r in range(runs):
                     out[i, j, r] = first
-            for k in range(inner):
+            for entry in range(count):
+                k = used[entry]
                 p, q = (j, k) if transposed else (k, j)
-                if not (a_used[i, k] and b_used[p, q]):
+                if not b_used[p, q]:
                     continue
                 if a.shape[2] == runs and b.shape[2] == runs:
                     for r in range(runs):
@@ -80,7 +106,6 @@ def weighted_spread(offsets: Array, covariances: Array, weights: Array) -> Array
     return total
 
 
-@traced_as(lambda stack: np.ones(stack.shape[:2]))
 @kernel
 def used_entries(stack: Array) -> Array:
     """Return 1 for each entry of a stack that is not zero in every run, else 0."""

@@ -203,6 +203,19 @@ def test_the_jacobian_of_a_step_at_rest_is_the_matrix_exponential(fast, model_of
     assert exact.matrices[:, :, 0] == pytest.approx(expm(0.05 * matrix), abs=2e-6)
 
 
+def test_a_jacobian_that_is_too_large_to_compile_is_left_to_differences(model_of, monkeypatch):
+    class Wavy(Decay):
+        def derivative(self, state, at):
+            return np.sin(np.sin(0.7 * state))
+
+    monkeypatch.setattr("simcore.compiling.graph._MOST_STEPS", 4)
+    model, _ = model_of(scenario(Wavy))
+    state, step = np.zeros((1, 1)), model.nominal_step(0.02)
+    with Compiler().compiling():
+        assert model._exact_transition(state, step) is None
+        assert model.transition_jacobian(state, step).item() == pytest.approx(np.exp(0.014))
+
+
 def test_a_step_across_a_switch_is_left_to_differences(model_of):
     class Faster(Decay):
         def derivative(self, state, at):
