@@ -35,7 +35,7 @@ class SymbolicArray(np.ndarray[Any, Any]):
     """Stands for every array in traced code. It holds symbols and constants, all of one kind."""
 
     @property
-    def dtype(self) -> Value:  # type: ignore[override]
+    def dtype(self) -> Value:
         return np.dtype(_kind(objects(self)))
 
     def __array_ufunc__(
@@ -62,7 +62,7 @@ class SymbolicArray(np.ndarray[Any, Any]):
         single = not isinstance(own[parts], np.ndarray)
         own[parts] = given.item() if single else given
 
-    def astype(self, dtype: Value, *_: Value, **__: Value) -> Value:  # type: ignore[override]
+    def astype(self, dtype: Value, *_: Value, **__: Value) -> Value:
         return elementwise(partial(cast, kind=kind_of_dtype(dtype)), self)
 
     def fill(self, value: Value) -> None:

@@ -208,7 +208,7 @@ class Jacobian:
 def not_finite(results: Array, values: Array) -> Mask | None:
     """Return the columns whose `results` are not finite although their `values` are, if any."""
     columns = ~np.isfinite(results).all(axis=0) & ~np.isnan(values).any(axis=0)
-    return columns if columns.any() else None
+    return np.asarray(columns) if columns.any() else None
 
 
 @intrinsic  # type: ignore[untyped-decorator]

@@ -67,6 +67,7 @@ class StandIns:
     def __init__(self, branches: Branches, *, kernels: float) -> None:
         self.guard, self._branches, self._kernels = Guard(), branches, kernels
         self._made: dict[int, tuple[Value, Value]] = {}
+        self._unjoinable: set[Value] = set()
         self._copies: list[tuple[Value, Value]] = []
         self._replaced: dict[int, Value] = {
             id(super): self._super,
@@ -172,7 +173,8 @@ class StandIns:
         Otherwise they would multiply with those of its caller.
         """
         arrays: list[Value] = []
-        if not _gather_writable([*arguments, *options.values()], arrays):
+        given = [*arguments, *options.values()]
+        if function in self._unjoinable or not _gather_writable(given, arrays):
             return function(*arguments, **options)
         before = [each.copy() for each in arrays]
 
@@ -187,6 +189,7 @@ class StandIns:
         try:
             result, after = self._branches.joined(call, _selected)
         except Exception:  # on some way it raises, or returns something else
+            self._unjoinable.add(function)
             restore(before)
             return function(*arguments, **options)
         restore(after)

@@ -55,7 +55,7 @@ def advance(
     begins with all states. The Jacobian is (states, by, columns).
     """
     size, width = len(derivative.tape.outputs), values.shape[1]
-    entries = (0, _NO_ENTRIES, _NO_ENTRIES)
+    entries: tuple[int, Indices, Indices] = (0, _NO_ENTRIES, _NO_ENTRIES)
     if by and (exact := derivative.jacobian(by)):
         entries = (exact.program.address, exact.rows, exact.columns)
     moved, jacobian = np.empty((size, width)), np.empty((size, len(by), width))

@@ -183,7 +183,7 @@ class Plant:
         """Integrate `derivative` with the general integrator, which calls it for each stage."""
         bounds = self._state_bounds
         derivative = plant_method(self, "derivative", state, at)
-        program = derivative and derivative.program(stacked(state, at))
+        program = None if derivative is None else derivative.program(stacked(state, at))
         reads_time = program is not None and program.tape.reads(program.tape.inputs - 1)
 
         def slope(points: Array, time: float | None, columns: Indices | None) -> Array:

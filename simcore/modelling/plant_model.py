@@ -231,7 +231,7 @@ class PlantModel(Model):
             return stepped and Exact(stepped.jacobian, stepped.left)
         jump = np.abs(self._jumps.step(state, at, interval) - stepped.state)
         unexplained = jump > self.dynamics.tolerance * np.abs(stepped.state - state)
-        jumped = (unexplained & (jump > LAST_DIGITS * np.abs(state))).any(axis=0)
+        jumped = np.asarray((unexplained & (jump > LAST_DIGITS * np.abs(state))).any(axis=0))
         return Exact(stepped.jacobian, either(stepped.left, jumped if jumped.any() else None))
 
     def _declared_sensitivities(
