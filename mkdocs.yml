@@ -85,6 +85,7 @@ nav:
           - how-to/dave-ml.md
           - how-to/jsbsim.md
           - how-to/multirotor.md
+          - how-to/rocket.md
           - how-to/attitude.md
       - Apply a method:
           - how-to/tracking.md
@@ -153,4 +154,5 @@ nav:
           - validation/zwicke-switches.md
           - validation/zwicke-b737.md
           - validation/broad.md
+          - validation/rocket.md
       - validation/sources.md
