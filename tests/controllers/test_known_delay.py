@@ -85,3 +85,12 @@ def test_pole_placement_allows_for_a_delay_too():
         for each in ({"rate": 10}, {"rate": 10, "latency": 0.2, "delay": 0.2})
     )
     assert late[2:] == pytest.approx(at_once[:-2], abs=1e-6)
+
+
+def test_a_delay_of_over_ten_thousand_periods_is_refused():
+    class Still(Pole):
+        a = -np.eye(2)
+
+    assert len(flown(duration=0.1, plant=Still, delay=1000.0).time) == 2
+    with pytest.raises(simcore.InputError, match="at most 10000 periods, found 10001"):
+        flown(duration=0.1, plant=Still, delay=1000.05)
