@@ -74,6 +74,7 @@ nav:
           - how-to/studies.md
           - how-to/failures.md
           - how-to/causes.md
+          - how-to/certifying.md
           - how-to/regression-gates.md
           - how-to/notebooks.md
       - Use recorded data:
