@@ -232,7 +232,8 @@ class _Polynomial:
 
     def time(self, columns: Indices, place: Array) -> Array:
         start, end = self._path.time[[0, -1]][:, columns]
-        return np.where(place < _PARTS, start + (end - start) * (place / _PARTS), end)
+        times: Array = np.where(place < _PARTS, start + (end - start) * (place / _PARTS), end)
+        return times
 
     def state(self, columns: Indices, place: Array, *, straight: Mask) -> Array:
         plant, node = self._plant, place.astype(int)

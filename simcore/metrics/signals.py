@@ -170,7 +170,7 @@ class LastOutside(_OfSignals):
         super().observe(frame, counted)
 
     def _finished(self) -> Array:
-        return np.minimum(self._total, self._last_instant)
+        return np.asarray(np.minimum(self._total, self._last_instant))
 
     def _fold(self, times: Sequence[float], values: Array, counted: Mask) -> Array:
         inside = np.sqrt(_squared_length(values)).reshape(counted.shape) <= self._within
