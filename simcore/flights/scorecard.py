@@ -235,6 +235,7 @@ def _entry(loop: Loop, table: MetricTable, *, seat: Seat, trace: Trace) -> _Entr
 
 
 def _depends_on_estimate(factory: object, table: MetricTable) -> bool:
-    names = (*table.options.get("of", ()), *table.options.get("against", ()))
+    given = [table.options.get(key) or () for key in ("of", "against")]
+    names = [name for each in given for name in ([each] if isinstance(each, str) else each)]
     named = any(str(name).startswith(("estimate.", "dropped_readings")) for name in names)
     return named or not sees_signals_only(factory)
