@@ -68,6 +68,8 @@ def drawn(pool, runs, seed):
         scenario=pool.scenario.with_settings({"seed": seed}),
         indices=np.arange(len(runs)),
         values={name: each[runs] for name, each in pool.values.items()},
+        events={name: each[runs] for name, each in pool.events.items()},
+        ended=pool.lengths[runs],
         failures=[replace(e, run=places[e.run]) for e in pool.failures if e.run in places],
         warnings=[each for each in doubts if each.runs],
     )
@@ -81,6 +83,8 @@ def joined(pool, more):
         pool,
         indices=np.arange(shift + more.runs),
         values={name: np.r_[each, more.values[name]] for name, each in pool.values.items()},
+        events={name: np.r_[each, more.events[name]] for name, each in pool.events.items()},
+        ended=np.r_[pool.lengths, more.lengths],
         failures=[*pool.failures, *(replace(e, run=e.run + shift) for e in more.failures)],
         warnings=[*pool.warnings, *doubts],
     )

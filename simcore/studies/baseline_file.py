@@ -56,7 +56,7 @@ class Baseline(checking.Options):
     """Paths are relative to the file. `settings` are applied in order.
 
     `warnings` counts the runs that drew each kind. Format 1 lacks it, `seed` and `failed_runs`.
-    Format 3 adds the `digest`, three kinds of warning and the present rule of "diverged".
+    Format 3 adds the `digest`, two kinds of warning and the present rule of "diverged".
     """
 
     format: Literal[1, 2, 3]

@@ -22,7 +22,7 @@ FALSE_ALARMS = 0.005
 _BY_CHANCE = "within chance"
 """Why a mean holds although it is worse by more than its tolerance."""
 
-_SINCE_FORMAT_3 = ("inconsistent", "no-value", "unequal-length")
+_SINCE_FORMAT_3 = ("inconsistent", "unequal-length")
 """The kinds of warning that an older file cannot have counted."""
 _SAME = 1e-5
 """The relative change within which a run repeats: the file's digits, and another machine's sums."""

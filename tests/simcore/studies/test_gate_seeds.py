@@ -122,7 +122,7 @@ def test_the_own_seed_sees_a_tolerance_that_the_other_has_too_few_runs_for(check
     ("kind", "version", "factor", "passed"),
     [
         ("inconsistent", 2, 1.0, True),
-        ("no-value", 2, 1.0, True),
+        ("unequal-length", 2, 1.0, True),
         ("inconsistent", 3, 1.0, False),
         ("diverged", 2, 1.0, True),
         ("diverged", 2, 1.01, False),
