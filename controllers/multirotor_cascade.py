@@ -152,7 +152,7 @@ class MultirotorCascade:
         position, runs = estimate.vector(_POSITION), self._trim.shape[1]
         behind = referenced(reference, _POSITION, runs) - position
         closing = _shortened(self._position_gain * behind, self._speed_limit)
-        velocity = referenced(reference, _VELOCITY, runs) + closing
+        velocity: Array = referenced(reference, _VELOCITY, runs) + closing
         acceleration = referenced(reference, _ACCELERATION, runs)
         if self._phases:
             velocity, acceleration = self._phases.guidance(velocity, acceleration)

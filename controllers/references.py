@@ -90,10 +90,11 @@ class _Leg:
         """Return the distance, speed and acceleration of a motion that never slows again."""
         time = max(time, 0.0)
         if time >= self.ramp:
-            return self.speed * np.array([time - self.ramp / 2.0, 1.0, 0.0])
+            return np.array([self.speed * (time - self.ramp / 2.0), self.speed, 0.0])
         rate = math.pi / self.ramp
         sin, cos = math.sin(rate * time), math.cos(rate * time)
-        return self.speed / 2.0 * np.array([time - sin / rate, 1.0 - cos, rate * sin])
+        motion: Array = self.speed / 2.0 * np.array([time - sin / rate, 1.0 - cos, rate * sin])
+        return motion
 
 
 class WaypointPath:
