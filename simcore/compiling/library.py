@@ -41,7 +41,7 @@ _GENERIC = _numpy(
     *("delete", "block", "tile", "repeat", "roll", "pad", "diag", "triu", "tril", "meshgrid"),
     *("dot", "vdot", "inner", "outer", "tensordot", "einsum", "kron", "cross", "trace", "diff"),
     *("trapezoid", "linalg.multi_dot", "linalg.matrix_power", "linalg.cross", "sort", "argmax"),
-    *("argmin", "argsort", "nonzero", "flatnonzero"),
+    *("argmin", "argsort", "nonzero", "flatnonzero", "take_along_axis"),
 )
 """They need only Python's operators, so numpy can apply them to objects."""
 

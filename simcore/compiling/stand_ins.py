@@ -12,6 +12,7 @@ import functools
 import operator
 import sys
 import types
+from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import PurePath
@@ -34,6 +35,17 @@ from simcore.compiling.graph import NUMBERS, Symbol, Value, select
 from simcore.compiling.guard import Guard
 from simcore.compiling.interpolants import INTERPOLANTS
 from simcore.compiling.obstacles import TRACED_MARK, KeepsState, refuse
+from simcore.compiling.proxies import (
+    Proxy,
+    as_type,
+    class_of,
+    home_of,
+    is_instance,
+    is_librarys,
+    parts_of,
+    proxy_of,
+    real_of,
+)
 from simcore.compiling.rotations import Rotation
 
 _IMMUTABLE = (
@@ -48,7 +60,6 @@ _IMMUTABLE = (
     np.dtype,
     enum.Enum,
 )
-_LIBRARIES = frozenset({"numpy", "scipy", "numba", *sys.stdlib_module_names})
 _NUMERICAL = ("numpy", "scipy.linalg", "scipy.special", "scipy.interpolate", "math", "_bisect")
 """The modules whose functions depend on their arguments alone, except for `numpy.random`."""
 _TRANSPARENT = frozenset(
@@ -71,7 +82,7 @@ class StandIns:
         self._copies: list[tuple[Value, Value]] = []
         self._replaced: dict[int, Value] = {
             id(super): self._super,
-            id(isinstance): _is_instance,
+            id(isinstance): is_instance,
             id(dataclasses.replace): self._replace,
             id(builtins.__import__): lambda *arguments: self.of(__import__(*arguments)),
         }
@@ -106,7 +117,7 @@ class StandIns:
             return array
         if isinstance(real, tuple) and not _has_methods(kind):
             return tuple.__new__(kind, map(self.of, real))
-        if kind in (list, set, frozenset, dict, types.MappingProxyType):
+        if kind in (list, set, frozenset, dict, OrderedDict, types.MappingProxyType):
             self.guard.watch_members(real)
             is_mapping = isinstance(real, Mapping)
             copy = (
@@ -116,9 +127,9 @@ class StandIns:
             return copy
         if kind is FunctionType and hasattr(real, "when_traced"):
             return self.of(real.when_traced) or _untraced
-        if kind is FunctionType and not _is_librarys(real.__globals__.get("__name__")):
+        if kind is FunctionType and not is_librarys(real.__globals__.get("__name__")):
             return partial(self._joining, self._function(real))
-        if kind is MethodType and not _is_librarys(real.__func__.__module__):
+        if kind is MethodType and not is_librarys(real.__func__.__module__):
             return partial(self.of(real.__func__), self.of(real.__self__))
         if kind is partial:
             return partial(self.of(real.func), *self.of(real.args), **self.of(real.keywords))
@@ -135,9 +146,9 @@ class StandIns:
         transform = sys.modules.get("scipy.spatial.transform")
         if transform is not None and any(each is transform.Rotation for each in (real, kind)):
             return Rotation if isinstance(real, type) else self._rotation(real)
-        if kind is types.BuiltinFunctionType and _home(real) == "builtins":
-            return real if real not in (*_IMPURE, min, max) else _stand_in(real, self)
-        return _stand_in(real, self)
+        if kind is types.BuiltinFunctionType and home_of(real) == "builtins":
+            return real if real not in (*_IMPURE, min, max) else proxy_of(real, self)
+        return proxy_of(real, self)
 
     def _kernel(self, function: FunctionType, /, *arguments: Value, **options: Value) -> Value:
         self._kernels -= 1
@@ -198,10 +209,10 @@ class StandIns:
     def _cached(self, real: Value, /, *arguments: Value, **options: Value) -> Value:
         if has_symbols([*arguments, *options.values()]):
             return self.of(real.__wrapped__)(*arguments, **options)
-        return self.of(real(*map(_real, arguments), **options))
+        return self.of(real(*map(real_of, arguments), **options))
 
     def _replace(self, instance: Value, /, **changes: Value) -> Value:
-        real = _real(instance)
+        real = real_of(instance)
         if real is instance:
             return dataclasses.replace(real, **changes)
         kept = {
@@ -218,12 +229,12 @@ class StandIns:
                 frame.f_locals["__class__"],
                 frame.f_locals[frame.f_code.co_varnames[0]],
             )
-        order = type(_real(instance)).__mro__
-        return _Super(instance, order[order.index(_real(kind)) + 1 :], self)
+        order = type(real_of(instance)).__mro__
+        return _Super(instance, order[order.index(real_of(kind)) + 1 :], self)
 
     def member(self, proxy: Value, name: str, classes: tuple[type, ...] | None = None) -> Value:
         """Return an attribute of a stand-in, from its class or else from one of `classes`."""
-        real, _, fresh = _parts(proxy)
+        real, _, fresh = parts_of(proxy)
         is_class = isinstance(real, type)
         order = classes or (real if is_class else type(real)).__mro__
         owner = next((each for each in order if name in vars(each)), None)
@@ -248,14 +259,14 @@ class StandIns:
         return getattr(real, name) if fresh else self.read(getattr, real, name)
 
     def _method(self, proxy: Value, found: Value) -> Value:
-        real = _real(proxy)
+        real = real_of(proxy)
         if isinstance(found, staticmethod):
             return self.of(found.__func__)
         if isinstance(found, classmethod):
             return partial(
                 self.of(found.__func__), self.of(real if isinstance(real, type) else type(real))
             )
-        if not isinstance(real, type) and _home(real).startswith("scipy.interpolate"):
+        if not isinstance(real, type) and home_of(real).startswith("scipy.interpolate"):
             return partial(self._interpolant, real, found.__name__)
         is_mixin = getattr(found, "__module__", None) == "collections.abc"
         function = found if is_mixin else self.of(found)
@@ -263,7 +274,7 @@ class StandIns:
 
     def _builtin_method(self, proxy: Value, found: Value) -> Value:
         """Return a method that is written in C, for the few that are known to be harmless."""
-        real, _, fresh = _parts(proxy)
+        real, _, fresh = parts_of(proxy)
         if real is object and found.__name__ == "__setattr__":  # a frozen dataclass's way
             return setattr
         if isinstance(real, np.ufunc):
@@ -273,16 +284,16 @@ class StandIns:
         if isinstance(real, tuple):
             return found.__get__(tuple(real if fresh else map(self.of, real)))
         if found.__objclass__ is object:
-            return lambda *arguments: found(real, *map(_real, arguments))
+            return lambda *arguments: found(real, *map(real_of, arguments))
         refuse(f"`{type(real).__name__}.{found.__name__}` is not traced")
 
     def call(self, proxy: Value, /, *arguments: Value, **options: Value) -> Value:
         """Return the result of calling a stand-in."""
-        real = _real(proxy)
-        home = _home(real)
+        real = real_of(proxy)
+        home = home_of(real)
         if real is type and len(arguments) == 1:
-            return self.of(_class_of(arguments[0]))
-        if not _is_librarys(home):
+            return self.of(class_of(arguments[0]))
+        if not is_librarys(home):
             if isinstance(real, type):
                 return self._instance(real, arguments, options)
             return self.member(proxy, "__call__")(*arguments, **options)
@@ -292,8 +303,8 @@ class StandIns:
         if is_numerical or any(real is each for each in (float, int, bool, min, max)):
             if home.startswith("scipy.interpolate"):
                 self.guard.watch_attributes(real)
-            given = {name: _as_type(each) for name, each in options.items()}
-            result = library.call(real, *map(_as_type, arguments), **given)
+            given = {name: as_type(each) for name, each in options.items()}
+            result = library.call(real, *map(as_type, arguments), **given)
             return self._computed(result) if callable(result) else result
         is_plain = isinstance(real, type | FunctionType | types.BuiltinFunctionType)
         if home in _TRANSPARENT and is_plain and real not in _IMPURE:
@@ -324,10 +335,10 @@ class StandIns:
     def _instance(self, kind: Value, arguments: Value, options: Value) -> Value:
         if issubclass(kind, tuple):
             made = kind(*arguments, **options)
-            return _stand_in(made, self, fresh=True) if _has_methods(kind) else made
+            return proxy_of(made, self, fresh=True) if _has_methods(kind) else made
         if kind.__new__ is not object.__new__:
             refuse(f"`{kind.__name__}` has a `__new__` of its own")
-        made = _stand_in(object.__new__(kind), self, fresh=True)
+        made = proxy_of(object.__new__(kind), self, fresh=True)
         self.member(made, "__init__")(*arguments, **options)
         return made
 
@@ -357,148 +368,8 @@ class _Super:
         return object.__getattribute__(self, "lookup")(name)
 
 
-class _Proxy:
-    """The stand-in of an object, a class or a module. One made during the call is `fresh`."""
-
-    __slots__ = ("parts",)
-    __array_ufunc__ = None
-
-    def __getattribute__(self, name: str) -> Value:
-        real, stand_ins, _ = _parts(self)
-        if name == "__class__":
-            return type(real) if not isinstance(real, type) else _Proxy
-        if name == "__name__":
-            return real.__name__
-        if isinstance(real, ModuleType) and _is_librarys(real.__name__):
-            return stand_ins.of(getattr(real, name))
-        return stand_ins.member(self, name)
-
-    def __setattr__(self, name: str, value: Value) -> None:
-        real, _, fresh = _parts(self)
-        if not fresh:
-            refuse(f"it assigns `{name}`, which outlasts the call", KeepsState)
-        object.__setattr__(real, name, value)
-
-    def __delattr__(self, name: str) -> None:
-        refuse(f"it deletes `{name}`", KeepsState)
-
-    def __hash__(self) -> int:
-        return hash(_real(self))
-
-
-_OPERATORS = ("add", "sub", "mul", "truediv", "matmul", "pow", "mod", "and", "or", "xor")
-_SPECIAL_METHODS = (
-    *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r", "i")),
-    *(f"__{name}__" for name in ("neg", "pos", "abs", "invert", "lt", "le", "gt", "ge", "eq")),
-    *(f"__{name}__" for name in ("ne", "bool", "len", "iter", "next", "contains", "getitem")),
-    *(f"__{name}__" for name in ("setitem", "enter", "exit", "float")),
-)
-
-
-@functools.lru_cache(maxsize=256)
-def _proxy_class(special: tuple[str, ...], is_callable: bool) -> type:
-    """Return a class of proxies with these special methods, which Python seeks in the class."""
-
-    def forwarded(name: str) -> Callable[..., Value]:
-        return lambda self, *arguments: _parts(self)[1].member(self, name)(*arguments)
-
-    members: dict[str, Value] = {name: forwarded(name) for name in special}
-    if is_callable:
-        members["__call__"] = lambda self, /, *a, **k: _parts(self)[1].call(self, *a, **k)
-    return type("Proxy", (_Proxy,), members | {"__slots__": (), "__hash__": _Proxy.__hash__})
-
-
-def _stand_in(real: Value, stand_ins: StandIns, *, fresh: bool = False) -> Value:
-    if real is np.r_ or real is np.c_:
-        return _Concatenator(np.hstack if real is np.r_ else np.column_stack)
-    if isinstance(real, type):
-        proxy: Value = object.__new__(_ClassProxy)
-    else:
-        known = set().union(*map(vars, type(real).__mro__[:-1]))
-        special = tuple(name for name in _SPECIAL_METHODS if name in known)
-        proxy = object.__new__(_proxy_class(special, callable(real)))
-    object.__setattr__(proxy, "parts", (real, stand_ins, fresh))
-    return proxy
-
-
-class _ClassProxy(_Proxy):
-    __slots__ = ()
-    __hash__ = _Proxy.__hash__
-
-    def __getattribute__(self, name: str) -> Value:
-        real = _real(self)
-        if name == "dtype" and real.__module__ in ("builtins", "numpy"):  # numpy asks for it
-            return np.dtype(real)
-        return _Proxy.__getattribute__(self, name)
-
-    def __call__(self, /, *arguments: Value, **options: Value) -> Value:
-        return _parts(self)[1].call(self, *arguments, **options)
-
-    def __eq__(self, other: object) -> bool:
-        return bool(_real(self) == _real(other))
-
-    def __or__(self, other: Value) -> Value:
-        return self, other  # for `isinstance`
-
-    def __getitem__(self, _: Value) -> Value:
-        return self  # for annotations
-
-    def __ror__(self, other: Value) -> Value:
-        return other, self
-
-
-class _Concatenator:
-    def __init__(self, function: Callable[..., Value]) -> None:
-        self._function = function
-
-    def __getitem__(self, parts: Value) -> Value:
-        arrays = [objects(each) for each in parts]
-        joined = np.concatenate if self._function is np.hstack else self._function
-        return symbolic(joined([np.atleast_1d(each) for each in arrays]))
-
-
 def _untraced(*_: Value, **__: Value) -> NoReturn:
     refuse("")
-
-
-def _parts(proxy: Value) -> tuple[Value, StandIns, bool]:
-    return object.__getattribute__(proxy, "parts")  # type: ignore[no-any-return]
-
-
-def _real(value: Value) -> Value:
-    return _parts(value)[0] if issubclass(type(value), _Proxy) else value
-
-
-def _as_type(value: Value) -> Value:
-    return _real(value) if type(value) is _ClassProxy else value
-
-
-def _class_of(value: Value) -> type:
-    if type(value) is Symbol:
-        return value.kind
-    return np.ndarray if type(value) is SymbolicArray else type(_real(value))
-
-
-def _is_instance(value: Value, kinds: Value) -> bool:
-    if type(kinds) is tuple:
-        return any(_is_instance(value, each) for each in kinds)
-    return issubclass(_class_of(value), _real(kinds))
-
-
-def _home(real: Value) -> str:
-    """Return the name of the module that a callable comes from."""
-    owner = getattr(real, "__self__", None)
-    if owner is not None and not isinstance(owner, ModuleType):
-        return "numpy" if isinstance(owner, np.ufunc) else f"a {type(owner).__module__} object"
-    return str(getattr(real, "__module__", None) or type(real).__module__)
-
-
-def _is_librarys(module: str | None) -> bool:
-    name = module or ""
-    if name.endswith(" object"):
-        return True
-    found = sys.modules.get(name.partition(".")[0])
-    return found is not None and found.__name__ in _LIBRARIES
 
 
 def _is_annotation(value: Value) -> bool:
@@ -537,8 +408,8 @@ def _members(container: Value) -> list[Value]:
 def _gather_writable(values: Value, arrays: list[Value]) -> bool:
     """Add the writable arrays among `values`. Return whether nothing else in them can change."""
     for value in values:
-        if issubclass(type(value), _Proxy):
-            if _parts(value)[2]:
+        if issubclass(type(value), Proxy):
+            if parts_of(value)[2]:
                 return False
         elif isinstance(value, SymbolicArray):
             if value.flags.writeable:

@@ -58,6 +58,8 @@ def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters:
 
 def plant_method(plant: Any, method: str, state: Array, at: Conditions) -> Compiled | None:
     """Return `derivative`, `output` or `terminal` as a function of `stacked` arguments."""
+    if state.ndim != 2 or at.inputs.shape[1:] not in ((1,), state.shape[1:]):
+        return None
     return compiled(_plant_method, plant, method, len(state), at.input_names, tuple(at.parameters))
 
 

@@ -167,7 +167,7 @@ class Plant:
             return None
         if (program := derivative.program(values := stacked(state, at))) is None:
             return None
-        if by and program.jacobian(by) is None:
+        if len(state) != len(self.states) or (by and program.jacobian(by) is None):
             return None
         return advance(
             program,

@@ -130,7 +130,8 @@ class Model(ABC):
 
         It is (channels, states, columns), and acts on the changes that `add` takes.
         """
-        exact = None if self._is_steep(reading) else of_measurement(self, state, reading)
+        traced = None if self._is_steep(reading) else self._traced()
+        exact = None if traced is None else of_measurement(traced, state, reading)
         return completed(exact, lambda: self._measurement_differences(state, reading))
 
     def difference(self, reading: Reading, values: Array, origin: Array) -> Array:
@@ -236,10 +237,16 @@ class Model(ABC):
         return bool(rows and (np.abs(reading.values[rows[1]]) > STEEP).any())
 
     def _exact_transition(self, state: Array, step: Step) -> Exact | None:
+        if (traced := self._traced()) is None:
+            return None
         if not self.dynamics._integrated:
-            return of_step(self, "transition", state, step, plain=False)
-        plain = self._integrated_jacobian(state, step)
-        return plain and in_changes(self, plain, state, lambda: self.transition(state, step))
+            return of_step(traced, "transition", state, step, plain=False)
+        plain = traced._integrated_jacobian(state, step)
+        return plain and in_changes(traced, plain, state, lambda: self.transition(state, step))
+
+    def _traced(self) -> "Model | None":
+        """Return the model whose traces give this one's Jacobians, or None to take differences."""
+        return None
 
     def _integrated_jacobian(self, state: Array, step: Step) -> Exact | None:
         """Return d transition / d state through the compiled integrator, regardless of `add`."""

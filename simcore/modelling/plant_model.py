@@ -91,6 +91,7 @@ class PlantModel(Model):
         walk = {each.name: each.drift for each in self.unknowns} | dict(drift or {})
         self._drift = Drift(dynamics, [walk.get(state, 0.0) for state in self.names])
         self._noise_scale = 1.0
+        self._unscaled: Model | None = None
         self._jumps = Jumps(dynamics) or None
         self._linear = None if appended or self._jumps else with_fixed_matrices(dynamics)
         self._reading_noise = {
@@ -203,7 +204,11 @@ class PlantModel(Model):
     def with_noise_scaled(self, factor: float) -> Self:
         scaled = copy.copy(self)
         scaled._noise_scale *= factor
+        scaled._unscaled = self._traced()
         return scaled
+
+    def _traced(self) -> Model:
+        return self._unscaled or self
 
     def _measurement_differences(self, state: Array, reading: Reading) -> Array:
         if (felt := self._paths[reading.sensor].felt) is None:

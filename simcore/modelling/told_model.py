@@ -71,6 +71,7 @@ class ToldModel(Model):
         self.states = tuple(states.states)
         self.unknowns = self.states[self._size - len(ignorant.unknowns) :]
         self._noise_scale = 1.0
+        self._unscaled: Model | None = None
 
     def prior(self) -> tuple[Array, Array]:
         mean = np.repeat(column(each.value for each in self.states), self.runs, axis=1)
@@ -159,7 +160,11 @@ class ToldModel(Model):
     def with_noise_scaled(self, factor: float) -> Self:
         scaled = copy.copy(self)
         scaled._noise_scale *= factor
+        scaled._unscaled = self._traced()
         return scaled
+
+    def _traced(self) -> Model:
+        return self._unscaled or self
 
     def _integrated_jacobian(self, state: Array, step: Step) -> Exact | None:
         size, corrected = self._size, self._corrected(state, step)

@@ -216,6 +216,15 @@ def test_a_jacobian_that_is_too_large_to_compile_is_left_to_differences(model_of
         assert model.transition_jacobian(state, step).item() == pytest.approx(np.exp(0.014))
 
 
+def test_models_with_scaled_noise_share_one_trace(model_of):
+    model, _ = model_of(scenario(SteppingCart))
+    compiler, state = Compiler(), model.prior()[0]
+    with compiler.compiling():
+        for factor in (1.0, 2.0, 3.0):
+            model.with_noise_scaled(factor).transition_jacobian(state, model.nominal_step(0.1))
+    assert len(compiler._methods) == 1
+
+
 def test_a_step_across_a_switch_is_left_to_differences(model_of):
     class Faster(Decay):
         def derivative(self, state, at):
