@@ -22,6 +22,7 @@ Kind = Literal[
     "assumed",
     "no-value",
     "unequal-length",
+    "rare-event",
 ]
 _SHADOW = "for the shadow "
 
@@ -36,7 +37,7 @@ class Doubt:
 
     Attributes:
         kind: One of "diverged", "inconsistent", "covariance", "locked-out", "oracle",
-            "known-fault", "integration", "assumed", "no-value" and "unequal-length".
+            "known-fault", "integration", "assumed", "no-value", "unequal-length" and "rare-event".
         message: The cause and the remedy.
         runs: The indices of the runs that it concerns.
         time: The first time that it concerns, in seconds.

@@ -216,5 +216,5 @@ def _shortened(scenario: Scenario) -> Scenario:
     kept = {key: each for key, each in spec.dispersions.items() if not key.startswith("faults.")}
     settings: dict[str, object] = dict.fromkeys((*dropped, "dispersions"))
     settings["duration"] = min(spec.duration, _TICKS * period_of(spec.controller))
-    tables = {key: each.model_dump(exclude_none=True) for key, each in kept.items()}
+    tables = {key: each.shape for key, each in kept.items()}
     return scenario.with_settings(settings).with_settings({"dispersions": tables})

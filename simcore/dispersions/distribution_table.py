@@ -1,7 +1,7 @@
-"""The table of a distribution over runs."""
+"""The tables of a distribution over runs, and of a dispersion."""
 
 from collections.abc import Collection
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
@@ -39,7 +39,7 @@ class Distribution(Options):
 
     @model_validator(mode="after")
     def _one_shape(self) -> "Distribution":
-        if {key for key, value in self if value is not None} not in _SHAPES:
+        if self.shape.keys() not in _SHAPES and not self._borrows_shape():
             raise InputError(
                 "give `sigma` (and `mean`), or `low` and `high`, or `log_sigma` (and `median`), "
                 "or `choice` (and `weights`)"
@@ -49,6 +49,15 @@ class Distribution(Options):
             raise KeyedError("weights", "expected one for each value of `choice`, and not all 0")
         return self
 
+    def _borrows_shape(self) -> bool:
+        return False
+
+    @property
+    def shape(self) -> dict[str, Any]:
+        """The keys of the distribution that are given, with their values."""
+        given = {key: getattr(self, key) for key in Distribution.model_fields}
+        return {key: value for key, value in given.items() if value is not None}
+
     @property
     def stated(self) -> list[Quantity]:
         """The values that it names, none if it lies around the nominal one."""
@@ -56,7 +65,32 @@ class Distribution(Options):
         return [each for each in named if each is not None]
 
 
+class Dispersion(Distribution):
+    """A distribution that may have a `correlation` with others, or be `tied_to` one."""
+
+    correlation: dict[str, Annotated[float, Field(ge=-1, le=1), Unit("")]] = Field(
+        default_factory=dict
+    )
+    tied_to: str | None = None
+    opposite: bool = False
+
+    @model_validator(mode="after")
+    def _one_dependence(self) -> "Dispersion":
+        if self.tied_to is None and self.opposite:
+            raise KeyedError("opposite", "it needs `tied_to`")
+        if self.tied_to is not None and self.correlation:
+            problem = f'a tied dispersion has none of its own; give it to "{self.tied_to}"'
+            raise KeyedError("correlation", problem)
+        return self
+
+    def _borrows_shape(self) -> bool:
+        return self.tied_to is not None and not self.shape
+
+
+DEPENDENCE_KEYS = Dispersion.model_fields.keys() - Distribution.model_fields.keys()
+
+
 def of_other_shapes(old: Collection[str], new: Collection[str]) -> bool:
     """Return whether these keys belong to two different kinds of distribution."""
-    known = {*old, *new} <= Distribution.model_fields.keys()
-    return known and not any({*old, *new} <= shape for shape in _SHAPES)
+    keys = {*old, *new} - DEPENDENCE_KEYS
+    return keys <= Distribution.model_fields.keys() and not any(keys <= each for each in _SHAPES)

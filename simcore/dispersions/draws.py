@@ -8,9 +8,11 @@ import numpy as np
 from simcore.arrays import Array, Indices, Mask
 from simcore.contracts.variable import Variable
 from simcore.dispersions import saltelli
-from simcore.dispersions.distribution_table import Distribution
+from simcore.dispersions.dependence import Dependence
+from simcore.dispersions.distribution_table import Dispersion, Distribution
 from simcore.dispersions.distributions import draw, quantiles
 from simcore.errors import InputError, suggest
+from simcore.numerics.perturbation import root_streams
 from simcore.numerics.random import Random
 from simcore.options.checking import KeyedError, RootedError
 
@@ -20,6 +22,8 @@ SHARED_CLOCK = (
     "it decides when events happen, and one event serves all runs of a batch; "
     "vary it with `simcore sweep`"
 )
+CORRELATED = "correlated dispersions"
+"""The name of the streams from which those are drawn."""
 _OWNERS = ("plant", "faults", "sensors", "actuators", "events", "abort")
 
 
@@ -30,35 +34,55 @@ def refusal(key: str, problem: InputError | str) -> RootedError:
     return RootedError(f"dispersions.{key}", str(problem))
 
 
+def stream_of(key: str) -> str:
+    """Return the name of the stream of a dispersion that is neither tied nor correlated."""
+    return f"{'plant' if key.startswith('plant.') else 'dispersions'}/{key}"
+
+
 class Draws:
     """Draws the dispersions as components ask for them, and keeps every draw in `values`.
 
-    `random` is the root of all the batch's streams.
+    `random` is the root of all the batch's streams. `perturbed` is the scenario's table.
     """
 
     def __init__(
         self,
-        dispersions: Mapping[str, Distribution],
+        dispersions: Mapping[str, Dispersion],
         *,
         seed: int,
         indices: Sequence[int],
         paired: bool = False,
+        perturbed: Mapping[str, str] | None = None,
     ) -> None:
         self.dispersions, self._seed = dispersions, seed
         self._streams: Indices = np.asarray(indices)
-        self._shares: dict[str, Array] = {}
-        if paired and dispersions:
-            self._streams = saltelli.noise_streams(indices, len(dispersions))
-            shares = saltelli.shares(indices, len(dispersions), seed)
-            self._shares = dict(zip(sorted(dispersions), shares, strict=True))
-        self.random = Random(seed, self._streams)
+        self._perturbed, dependence = perturbed or {}, Dependence(dispersions)
+        groups, paired = dependence.groups, paired and bool(dispersions)
+        if paired:
+            self._streams = saltelli.noise_streams(indices, len(groups))
+        self.random = root_streams(seed, self._streams, self._perturbed)
+        if paired:
+            numbers = {key: number for number, group in enumerate(groups) for key in group}
+            sample = saltelli.shares(indices, list(numbers.values()), seed)
+            shares = dict(zip(numbers, sample, strict=True))
+        else:
+            leaders = {dependence.leaders[key][0] for each in groups if each[1:] for key in each}
+            shares = {key: self._share(key, key in dependence.correlated) for key in leaders}
+        self._shares = dependence.shares(shares) if shares else {}
         self.values: dict[str, Array] = {}
         self.units: dict[str, str] = {}
         self.offered: set[str] = set()
 
     def alone(self, column: int) -> Random:
         """Return the root of one run's streams."""
-        return Random(self._seed, self._streams[[column]])
+        return root_streams(self._seed, self._streams[[column]], self._perturbed)
+
+    def _share(self, key: str, correlated: bool) -> Array:
+        """Draw independent quantiles. Those of a dispersion that is only followed stay its own."""
+        from scipy.special import ndtr
+
+        stream = self.random.child(f"{CORRELATED}/{key}" if correlated else stream_of(key))
+        return stream.uniform() if self.dispersions[key].sigma is None else ndtr(stream.normal())
 
     def take(self, key: str, variable: Variable) -> Array | None:
         """Return the values of the dispersion with this key, if there is one."""
@@ -66,11 +90,10 @@ class Draws:
         if key not in self.dispersions:
             return None
         try:
-            if self._shares:
+            if key in self._shares:
                 values = quantiles(self.dispersions[key], variable, self._shares[key])
             else:
-                owner = self.random.child("plant" if key.startswith("plant.") else "dispersions")
-                values = draw(self.dispersions[key], variable, owner.child(key))
+                values = draw(self.dispersions[key], variable, self.random.child(stream_of(key)))
         except InputError as error:
             raise refusal(key, error) from None
         self.values[key], self.units[key] = values.copy(), variable.unit

@@ -52,7 +52,13 @@ class Assembly:
         spec = self.specification = scenario.specification
         self.runs, self.status = len(indices), Status(indices)
         paired = spec.sampling == "saltelli"
-        self.draws = Draws(spec.dispersions, seed=spec.seed, indices=indices, paired=paired)
+        self.draws = Draws(
+            spec.dispersions,
+            seed=spec.seed,
+            indices=indices,
+            paired=paired,
+            perturbed=spec.perturbed,
+        )
         self._random = self.draws.random
         self.builder = Builder(
             registry(plugins), self._random, folders=scenario.folders, presets=spec.estimators

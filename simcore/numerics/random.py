@@ -61,7 +61,11 @@ class Random:
 
     def tiled(self, copies: int) -> "Random":
         """Return streams for `copies` of the batch side by side; the copies draw alike."""
-        return Random(self._seed, np.tile(self._indices, copies), self._name)
+        return self._of_columns(np.tile(np.arange(len(self)), copies))
+
+    def _of_columns(self, columns: Indices) -> "Random":
+        """Return new streams of this name for the runs in these columns."""
+        return Random(self._seed, self._indices[columns], self._name)
 
     def generator(self, column: int) -> np.random.Generator:
         """Return a new numpy generator for the run in this `column`, at the start of its stream."""
@@ -85,12 +89,16 @@ class Random:
         offset = self._counter - first
         if kind != normal or not 0 <= offset <= len(block) - count:
             offset, rows = 0, max(count, _DRAWN_AHEAD // runs)
-            block = _fill(self._keys, self._counter, rows, normal, _EDGES)
+            block = self._block(rows, normal)
             if rows > count:
                 self._ahead = (self._counter, normal, block)
         self._counter += count
         values = block[offset : offset + count]
         return values if len(shape) == 1 else values.reshape((*shape, runs))
+
+    def _block(self, rows: int, normal: bool) -> Array:
+        """Return the next values, (rows, runs). A subclass that overrides this alters all draws."""
+        return _fill(self._keys, self._counter, rows, normal, _EDGES)
 
 
 @kernel

@@ -47,7 +47,10 @@ def _row(cause: Cause, shown: Shown) -> list[str]:
         place = f"from {shown.number(low)} to {shown.quantity(high)}"
     where = f"{_percent(cause.bad_inside)} {place}, {_percent(cause.bad_outside)} elsewhere"
     chance = "< 1e-06" if cause.p_value < 1e-6 else f"{cause.p_value:.2g}"
-    verdict = ["a cause", where] if cause.named else ["may be chance", ""]
+    named = "a cause"
+    if cause.moves_with:
+        named += f", or moves with one: {', '.join(cause.moves_with)}"
+    verdict = [named, where] if cause.named else ["may be chance", ""]
     return [cause.draw, _percent(cause.share), chance, *verdict]
 
 

@@ -18,7 +18,7 @@ from simcore.scenarios.scenario import Scenario
 
 _QUANTITY = re.compile(r"\s*[-+\N{MINUS SIGN}]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?\s*(.*?)\s*")
 _PLAIN_SI = re.compile(r"(?:\b(?:kg|rad|Hz|Pa|[msNK])\b|[-\d/^* ()])*")
-_NO_QUANTITIES = ("name", "description", "format", "runs", "seed")
+_NO_QUANTITIES = ("name", "description", "format", "runs", "seed", "perturbed")
 _SUBJECTS = ("of", "signal", "target")
 """The keys by which a table names the signals that its values are about."""
 _DIFFERENCES = ("error.", "sigma.", "bound.", "tracking.", "bias.")

@@ -40,6 +40,8 @@ class Cause:
         between: The range of the draw, in SI units, that best tells those runs from the others.
         bad_inside: Their share among the runs in that range.
         bad_outside: Their share among the rest.
+        moves_with: The dispersions to which the draw is correlated or tied. Any of them may be
+            the true cause.
     """
 
     draw: str
@@ -49,6 +51,7 @@ class Cause:
     between: tuple[float, float]
     bad_inside: float
     bad_outside: float
+    moves_with: tuple[str, ...] = ()
 
 
 def rank(draws: Mapping[str, Array], outcome: Array, *, bad: Mask) -> list[Cause]:

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,6 +12,7 @@ import numpy as np
 from simcore.arrays import Array, Indices, Mask
 from simcore.batching.ledger import Flown, estimator_batched
 from simcore.contracts.metric import Worse
+from simcore.dispersions.dependence import Dependence
 from simcore.dispersions.saltelli import INDEPENDENT, runs_per_point
 from simcore.doubts import Doubt, diverged_runs
 from simcore.envelopes.moments import Envelope, Moments
@@ -265,8 +266,9 @@ class ResultData:
         requirement, and the `headline`. An outcome that is the same in all runs is left out.
         """
         spec, draws = self.scenario.specification, self.draws
+        dependence = Dependence(spec.dispersions)
         if spec.sampling == "saltelli":  # its other runs repeat these, and are no new evidence
-            fresh = self.indices % runs_per_point(len(spec.dispersions)) < INDEPENDENT
+            fresh = self.indices % runs_per_point(len(dependence.groups)) < INDEPENDENT
             draws = {name: np.where(fresh, each, np.nan) for name, each in draws.items()}
         lost = ~self.survived
         found = {FAILURES: rank(draws, lost * 1.0, bad=lost)}
@@ -274,7 +276,11 @@ class ResultData:
             if metric in self.values:
                 worst = worst_runs(self.badness(metric))
                 found[outcome_name(metric)] = rank(draws, self.values[metric], bad=worst)
-        return {outcome: causes for outcome, causes in found.items() if causes}
+        return {
+            outcome: [replace(each, moves_with=dependence.partners(each.draw)) for each in causes]
+            for outcome, causes in found.items()
+            if causes
+        }
 
     @property
     def headline(self) -> str:

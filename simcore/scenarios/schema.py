@@ -6,9 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator, model_validator
 
 from simcore import limits
-from simcore.dispersions.distribution_table import Distribution
+from simcore.dispersions.dependence import completed
+from simcore.dispersions.distribution_table import Dispersion, Distribution
 from simcore.errors import InputError
-from simcore.options.checking import Options
+from simcore.options.checking import KeyedError, Options
 from simcore.options.units import Duration, Hertz, PerSignal, Quantity, Seconds, Unit
 from simcore.scenarios.component_table import ComponentTable as ComponentTable
 from simcore.scenarios.component_table import Timed as Timed
@@ -195,13 +196,36 @@ class Specification(Options):
     reference: ComponentTable | None = None
     events: dict[str, EventTable] = Field(default_factory=dict)
     faults: dict[str, FaultTable] = Field(default_factory=dict)
-    dispersions: dict[str, Distribution] = Field(default_factory=dict)
+    dispersions: dict[str, Dispersion] = Field(default_factory=dict)
     sampling: Literal["random", "saltelli"] = "random"
+    perturbed: dict[str, str] = Field(default_factory=dict)
     abort: dict[str, Condition] = Field(default_factory=dict)
     score: Score = Field(default_factory=Score)
     metrics: dict[str, MetricTable] = Field(default_factory=dict)
     requirements: dict[str, Requirement] = Field(default_factory=dict)
     log: LogTable = Field(default_factory=LogTable)
+
+    @field_validator("dispersions")
+    @classmethod
+    def _dependence_is_possible(cls, dispersions: dict[str, Dispersion]) -> dict[str, Dispersion]:
+        return completed(dispersions)
+
+    @field_validator("perturbed")
+    @classmethod
+    def _are_chains(cls, chains: dict[str, str]) -> dict[str, str]:
+        from simcore.numerics.perturbation import RUN_NUMBER, require_chain  # it loads numba
+
+        for run, chain in chains.items():
+            if not re.fullmatch(RUN_NUMBER, run):
+                raise KeyedError(run, "expected the number of a run as the key")
+            require_chain(chain)
+        return chains
+
+    @model_validator(mode="after")
+    def _one_sampling(self) -> "Specification":
+        if self.perturbed and self.sampling != "random":
+            raise KeyedError("perturbed", 'it needs the `sampling` "random"')
+        return self
 
     @property
     def conditions(self) -> dict[str, Condition | Trigger]:

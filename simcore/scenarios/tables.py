@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from simcore import limits
-from simcore.dispersions.distribution_table import Distribution, of_other_shapes
+from simcore.dispersions.distribution_table import DEPENDENCE_KEYS, Dispersion, of_other_shapes
 from simcore.errors import InputError
 from simcore.scenarios import schema
 from simcore.scenarios.sensor_table import SheetTable
@@ -42,7 +42,7 @@ def merge(base: Mapping[str, Any], changes: Mapping[str, Any], section: str = ""
         if isinstance(value, Mapping):
             beneath = old if isinstance(old, Mapping) else {}
             if section == "dispersions" and beneath and of_other_shapes(beneath, value):
-                beneath = {}
+                beneath = {name: beneath[name] for name in beneath if name in DEPENDENCE_KEYS}
             value = merge(beneath, value, section or key)
         elif key in _RIVALS and _RIVALS[key] not in changes:
             merged.pop(_RIVALS[key], None)
@@ -81,10 +81,10 @@ def _target_and_field(key: str, value: object) -> list[str]:
     if quoted := re.fullmatch(r"""(["'])(.+)\1(?:\.(.+))?""", key):
         return [part for part in quoted.groups()[1:] if part]
     target, _, field = key.rpartition(".")
-    is_whole = isinstance(value, Mapping) or target.count(".") < 1
+    is_whole = (isinstance(value, Mapping) and field != "correlation") or target.count(".") < 1
     if value is None or (isinstance(value, str) and value == NONE):
         shortest = 1 if key.startswith("plant.") else 2
-        is_whole = target.count(".") < shortest or field not in Distribution.model_fields
+        is_whole = target.count(".") < shortest or field not in Dispersion.model_fields
     return [key] if is_whole else [target, field]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from simcore import limits
 from simcore.arrays import Array, Indices
+from simcore.dispersions.dependence import Dependence
 from simcore.dispersions.distribution_table import Distribution
 from simcore.dispersions.saltelli import INDEPENDENT, runs_per_point
 from simcore.doubts import Doubt
@@ -46,13 +47,14 @@ def sensitivity(
     """Estimate the share of a metric's variance that each dispersion accounts for.
 
     The factors of these Sobol indices are the scenario's dispersions, and "noise" for all its
-    other randomness. If some runs are lost, that outcome gets indices too, as "failures".
+    other randomness. Dispersions that are correlated or tied form one factor, named "A & B".
+    If some runs are lost, that outcome gets indices too, as "failures".
     The other arguments are those of `run`.
 
     Args:
         metric: The name of a metric, or "failed_share". The default is `Result.headline`.
         runs: The number of sample points: at least 16, by default 2,048, and rounded up to a power
-            of two. Each point takes three runs, and one more for each dispersion.
+            of two. Each point takes three runs, and one more for each factor but noise.
 
     Returns:
         A study with the one case "the sample". In its `findings`, "indices" has a list for each
@@ -65,7 +67,8 @@ def sensitivity(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
     )
     base = _with_drawn_faults(chosen)
-    factors = [*sorted(base.scenario.specification.dispersions), NOISE]
+    groups = Dependence(base.scenario.specification.dispersions).groups
+    factors = [*map(" & ".join, groups), NOISE]
     if factors == [NOISE]:
         raise InputError(
             "dispersions: the scenario has none to vary; add one, as with "

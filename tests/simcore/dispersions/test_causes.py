@@ -98,8 +98,8 @@ def test_noise_is_a_factor_of_its_own(formula):
 
 
 def test_a_run_of_the_sample_is_the_same_in_any_batch():
-    whole = saltelli.shares(range(200), 3, seed=4)
-    assert_allclose(saltelli.shares([77, 140], 3, seed=4), whole[:, [77, 140]], rtol=0)
+    whole = saltelli.shares(range(200), range(3), seed=4)
+    assert_allclose(saltelli.shares([77, 140], range(3), seed=4), whole[:, [77, 140]], rtol=0)
 
 
 def test_lost_runs_count_as_the_worst_and_have_indices_of_their_own(formula):
