@@ -193,12 +193,16 @@ class StandIns:
             for array, content in zip(arrays, contents, strict=True):
                 array[...] = content
 
+        def join(condition: Symbol, chosen: Value, otherwise: Value) -> Value:
+            self._kernels -= 1  # a further way through a function costs as much as a further call
+            return _selected(condition, chosen, otherwise)
+
         def call() -> Value:
             restore(before)
             return function(*arguments, **options), [each.copy() for each in arrays]
 
         try:
-            result, after = self._branches.joined(call, _selected)
+            result, after = self._branches.joined(call, join)
         except Exception:  # on some way it raises, or returns something else
             self._unjoinable.add(function)
             restore(before)
