@@ -139,6 +139,7 @@ nav:
           - reference/api/built-in-controllers.md
       - How it works:
           - reference/batching.md
+          - reference/rare.md
           - reference/architecture.md
   - Validation and performance:
       - validation/index.md

@@ -227,6 +227,7 @@ def simcore_commands() -> Offers:
         "stress": "simcore.cli.studies:stress",
         "tune": "simcore.cli.studies:tune",
         "sensitivity": "simcore.cli.studies:sensitivity",
+        "rare": "simcore.cli.rare:rare",
         "baseline": "simcore.cli.studies:baseline",
         "check": "simcore.cli.studies:check",
     }

@@ -16,7 +16,17 @@ TOOLKIT = sorted(f"simcore.toolkit.{file.stem}" for file in ROOT.glob("simcore/t
 PUBLIC_MODULES = ["simcore", "plugins", *TOOLKIT]
 BUILT_INS = ["plants", "estimators", "controllers"]
 HOOKS = "simcore.registry.hooks.Hooks"
-STUDIES = {"compare", "sweep", "sensitivity", "stress", "tune", "baseline", "check", "Simulation"}
+STUDIES = {
+    "compare",
+    "rare",
+    "sweep",
+    "sensitivity",
+    "stress",
+    "tune",
+    "baseline",
+    "check",
+    "Simulation",
+}
 
 
 def public_names(module):

@@ -12,6 +12,7 @@ from simcore.contracts.reproduction import listed
 from simcore.reports.cause_plots import cause_figures, sobol_figures
 from simcore.reports.panels import LIMIT_LINE, grid, label, legend_above
 from simcore.reports.tables import featured, limits_of
+from simcore.reports.tail_plot import tail_figures
 from simcore.reports.units import DisplayUnits
 from simcore.results.findings import (
     PointFindings,
@@ -34,6 +35,8 @@ def outcome_figures(outcome: OutcomeData) -> dict[str, Figure]:
     if outcome.kind == "sensitivity":
         return sobol_figures(outcome.findings["indices"]) | cause_figures(featured(outcome))
     units = DisplayUnits.of(featured(outcome).scenario)
+    if outcome.kind == "rare":
+        return tail_figures(strict(outcome.findings), units)
     if "points" not in outcome.findings:
         return _spread(outcome.results, units)
     found: PointFindings = strict(outcome.findings)

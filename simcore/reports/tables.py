@@ -67,7 +67,7 @@ def _caveats(result: ResultData) -> list[str]:
 
 
 def warning_lines(outcome: OutcomeData) -> list[str]:
-    return [f"{each} ({_extent(each)})" for each in outcome.warnings]
+    return [f"{each} ({_extent(each)})" if each.runs else str(each) for each in outcome.warnings]
 
 
 def note_lines(outcome: OutcomeData) -> list[str]:
@@ -105,6 +105,8 @@ def _extent(doubt: Doubt) -> str:
 def commands(outcome: OutcomeData) -> dict[str, str]:
     """Return the commands that repeat the runs of most interest, by purpose."""
     result = outcome if isinstance(outcome, ResultData) else featured(outcome)
+    if isinstance(outcome, StudyData) and "commands" in outcome.findings:
+        return dict(outcome.findings["commands"])
     if isinstance(outcome, StudyData) and outcome.findings.get("replay"):
         return {"Repeat a lost run": outcome.findings["replay"]}
     return {f"Repeat the worst run ({result.worst})": result.command(result.worst)}
