@@ -15,6 +15,7 @@ from simcore.kernel.assembly import Assembly
 from simcore.kernel.seat import Seat
 from simcore.metrics.consistency import scored_states
 from simcore.watches.growth import SAMPLES
+from simcore.watches.streams import streams_kept
 
 _GROSS = 10.0
 """In sigmas: a normalised square of 100, which no ordinary mistuning reaches."""
@@ -109,7 +110,9 @@ class ConsistencyWatch:
         runs = runs & ~self._overconfident(errors, runs & (errors.times < first_fault))
         for sensor, looks in self._looks.items():
             since = np.full(len(runs), np.nan)
-            with suppress(Exception), collecting([0]):  # a model need not measure at the truth
+            # A model need not be able to measure at the truth, and a sensor may draw numbers.
+            streams = streams_kept(self._parts.instruments[sensor].sensor, "measure")
+            with suppress(Exception), collecting([0]), streams:
                 since = self._ignored_since(looks, first_fault)
             if (ignored := runs & ~np.isnan(since)).any():
                 doubt(
