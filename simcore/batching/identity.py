@@ -1,8 +1,9 @@
-"""Python's `is` for stand-ins.
+"""Python's `is` and `__class__` for stand-ins.
 
 `is` has no hook, and a stand-in is not the object that a run holds. So a function that tests
 identity is compiled again from its source, with a call of `same_object` in place of each test.
 A test for None, a class or a member of an enum needs none, since these have no stand-ins.
+In the same way, `value.__class__` becomes a call of the twin's `type`.
 """
 
 import ast
@@ -27,8 +28,9 @@ from simcore.batching.sharing import with_nested
 from simcore.batching.stacks import Stack, Value
 from simcore.batching.states import UNTIED
 
-HOOK = "__same_object__"
-"""The global name under which recompiled code calls `same_object`."""
+HOOK, TYPE_HOOK = "__same_object__", "__type_of__"
+"""The global names under which recompiled code calls `same_object` and `type`."""
+_LOOKUPS = ("LOAD_ATTR", "LOAD_METHOD")
 _CACHED_INTEGERS = range(-5, 257)  # CPython keeps one object for each
 
 
@@ -76,7 +78,7 @@ def hooked_code(function: FunctionType) -> CodeType:
     source = "".join(linecache.getlines(code.co_filename, function.__globals__))
     hooked = _recompiled(source, code.co_filename).get(code, code)
     if lines := _open_tests(hooked, function):
-        problem = "only a plain `a is b`, in a function whose source is at hand, can be batched"
+        problem = "only a plain `a is b` or `a.__class__`, with its source at hand, can be batched"
         raise Obstacle(problem, Place(code.co_filename, lines[0]))
     return hooked
 
@@ -95,7 +97,10 @@ def _open_tests(code: CodeType, function: FunctionType) -> list[int]:
 
 @cache
 def _tests(code: CodeType) -> list[tuple[int, tuple[str, ...]]]:
-    """Return each `is` but `is None`: its line, and the global's dotted name on its right."""
+    """Return each `is` but `is None`: its line, and the global's dotted name on its right.
+
+    A look at the `__class__` of anything but `self` is among them, with no name.
+    """
     found = []
     for part in with_nested(code):
         names: tuple[str, ...] = ()
@@ -107,9 +112,11 @@ def _tests(code: CodeType) -> list[tuple[int, tuple[str, ...]]]:
             of_none = before.opname == "LOAD_CONST" and before.argval is None
             if each.is_jump_target:
                 names, of_none = (), False
+            line = (each.positions and each.positions.lineno) or part.co_firstlineno
             if each.opname == "IS_OP" and not of_none:
-                line = each.positions and each.positions.lineno
-                found.append((line or part.co_firstlineno, names))
+                found.append((line, names))
+            elif each.opname in _LOOKUPS and each.argval == "__class__" and before.argval != "self":
+                found.append((line, ()))
     return found
 
 
@@ -141,6 +148,12 @@ _DEFINITIONS = (ast.FunctionDef, ast.ClassDef)
 
 
 class _Hooking(ast.NodeTransformer):
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        self.generic_visit(node)
+        if node.attr != "__class__" or not isinstance(node.ctx, ast.Load):
+            return node
+        return ast.copy_location(ast.Call(ast.Name(TYPE_HOOK, ast.Load()), [node.value], []), node)
+
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         self.generic_visit(node)
         test, other = node.ops[0], node.comparators[0]

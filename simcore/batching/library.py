@@ -8,6 +8,7 @@ import logging
 import math
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from types import BuiltinMethodType, MethodType
 from typing import NoReturn, Self
@@ -95,10 +96,12 @@ class Library(_Unchanging):
         super().__init__(real)
         vars(self).update(_translate=translate, _freezes=_is_distribution(real))
         vars(self)["_density"] = densities.rule_for(real)  # not in the table, which would keep it
+        vars(self)["_most_arguments"] = math.inf
         if isinstance(real, np.ufunc) and real.signature is None:
             RULES.setdefault(real, partial(elementwise, real))
         elif str(getattr(real, "__module__", "")).startswith("scipy.linalg"):
             scipy_linalg.register()
+            vars(self)["_most_arguments"] = _before_overwriting(real)
 
     def _call(self, *arguments: Value, **options: Value) -> Value:
         real = self.real
@@ -106,6 +109,8 @@ class Library(_Unchanging):
             return _REPLACED[real](*arguments, **options)
         if self._freezes:
             return Library(real(*map(_shared, arguments), **options), self._translate)
+        if len(arguments) > self._most_arguments:
+            stop("it may let scipy overwrite an argument; pass the options by name")
         if options and any(name.startswith(_OVERWRITE) for name in options):
             return _overwriting(real, arguments, options)
         if "out" in options:
@@ -146,6 +151,15 @@ def _shared(value: Value) -> Value:
     if not isinstance(value, CONSTANTS):
         stop("a frozen distribution can be batched only if its parameters are plain numbers")
     return value
+
+
+def _before_overwriting(real: Function) -> float:
+    """Return how many arguments a function takes before one that lets it overwrite another."""
+    with suppress(TypeError, ValueError):  # it has no signature
+        for place, name in enumerate(inspect.signature(real).parameters):
+            if name.startswith(_OVERWRITE):
+                return place
+    return math.inf
 
 
 def _overwriting(real: Function, arguments: tuple[Value, ...], options: dict[str, Value]) -> Value:

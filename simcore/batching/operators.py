@@ -7,11 +7,12 @@ import math
 import operator
 from collections.abc import Iterator
 from functools import cache, partial
+from typing import NoReturn
 
 import numpy as np
 
 from simcore.batching.costs import Work
-from simcore.batching.looping import CONSTANTS, each_run
+from simcore.batching.looping import CONSTANTS, Proxy, each_run
 from simcore.batching.paths import counted, current_path, stop
 from simcore.batching.rounding import note_margins, perturbed_product
 from simcore.batching.rules import indexing
@@ -123,13 +124,37 @@ def _call_method(stack: Stack, name: str, /, *arguments: Value, **options: Value
     return apply(method, stack, *arguments, **options)
 
 
+class _Flat(Proxy):
+    """An array's `flat`, which writes through like a view, but gives copies and is an iterator."""
+
+    def __init__(self, entries: Stack) -> None:
+        super().__init__(entries)
+        self._rest = _rows(entries)
+
+    def __getitem__(self, key: Value) -> Value:
+        self._rest = _rows(self.real)  # numpy rewinds it
+        return _copied(found) if type(found := self.real[key]) is Stack else found
+
+    def __setitem__(self, key: Value, value: Value) -> None:
+        self._rest = _rows(self.real)
+        self.real[key] = value
+
+    def __iter__(self) -> Iterator[Value]:
+        return self._rest
+
+    def for_a_library(self, *_: Value, **__: Value) -> NoReturn:
+        stop("an array's `flat` can be batched only with an index or in a loop; use `flatten`")
+
+    __eq__ = __ne__ = __array__ = for_a_library
+
+
 def _array_attribute(self: Stack, name: str) -> Value:
     if name == "_data":  # see `Stack.spoil`
         stop("it uses an array that it has let a library overwrite")
     if name.startswith("__") or name not in vars(np.ndarray):
         raise AttributeError(f"'numpy.ndarray' object has no attribute '{name}'")
     if name == "flat" and self.columns.flags.c_contiguous:
-        return self.viewed(self.columns.reshape(self.size, self.columns.shape[-1]))
+        return _Flat(self.viewed(self.columns.reshape(self.size, self.columns.shape[-1])))
     if name in _ABOUT_MEMORY:
         stop(f"an array's `{name}` cannot be batched")
     if callable(vars(np.ndarray)[name]):

@@ -19,8 +19,9 @@ _SUMS = frozenset(
     {"sum", "mean", "average", "std", "var", "cov", "corrcoef", "polyfit", "convolve"}
     | {"nansum", "nanmean", "nanstd", "nanvar", "fsum", "fmean"}
 )
-INEXACT = _SUMS | frozenset(
-    {"matmul", "dot", "vdot", "inner", "multi_dot", "einsum", "tensordot", "trace", "cumsum"}
+_WEIGHTED_SUMS = frozenset({"matmul", "dot", "vdot", "inner", "einsum", "tensordot"})
+INEXACT = frozenset(
+    {*_SUMS, *_WEIGHTED_SUMS, "multi_dot", "trace", "cumsum"}
     | {"prod", "norm", "hypot", "dist", "solve", "solve_triangular", "cho_solve", "lstsq", "inv"}
     | {"pinv", "det", "slogdet", "cholesky", "cho_factor", "qr", "svd", "svdvals", "cond"}
     | {"eig", "eigh", "eigvals", "eigvalsh", "expm", "sqrtm", "logsumexp", "pdf", "logpdf"}
@@ -96,20 +97,25 @@ def varies(values: Iterable[Value]) -> bool:
 def inexact_operands(function: Value, operands: tuple[Value, ...]) -> tuple[Value, ...]:
     """Return what to give an inexact function: the operands, with errors if this is a probe."""
     path = current_path()
-    if function.__name__ in _SUMS:
-        for each in operands[:2]:
+    name = function.__name__
+    if name in _SUMS or (name in _WEIGHTED_SUMS and any(map(_is_vector, operands))):
+        for each in operands:
             _note_equal_terms(path, each)
     if path.noise is None or not varies(operands):
         return operands
     return tuple(_perturbed(each, path.noise) for each in operands)
 
 
+def _is_vector(value: Value) -> bool:
+    return type(value) is Stack and value.ndim == 1
+
+
 def _note_equal_terms(path: Path, terms: Value) -> None:
     """The spread of equal terms is rounding alone, whatever is then done with it."""
     pairs: list[Value] = []
     if type(terms) is Stack:
-        data = terms.columns
-        pairs = [data.swapaxes(0, axis) for axis, length in enumerate(terms.shape) if length > 2]
+        if (data := terms.columns).shape[-1] > 1:
+            pairs = [data.swapaxes(0, axis) for axis, size in enumerate(terms.shape) if size > 2]
     elif isinstance(terms, list | tuple | deque) and len(terms) > 2:
         ends = terms[0], terms[-1]
         if all(type(each) in (Stack, Scalar) for each in ends):

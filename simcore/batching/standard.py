@@ -36,7 +36,7 @@ from simcore.batching.stacks import Stack, Value
 
 _HARMLESS_BUILTINS = (
     *("abs", "all", "any", "bool", "bytes", "chr", "classmethod", "delattr", "dict"),
-    *("divmod", "enumerate", "filter", "format", "frozenset", "getattr", "hasattr", "hash", "iter"),
+    *("divmod", "enumerate", "filter", "format", "frozenset", "hash", "iter"),
     *("len", "list", "map", "next", "object", "ord", "pow", "property", "range", "repr"),
     *("reversed", "round", "set", "setattr", "slice", "staticmethod", "str", "super"),
     *("tuple", "vars", "zip", "NotImplemented", "__build_class__"),
@@ -79,6 +79,22 @@ def objection(value: Value) -> str:
     if "random" in type(owner).__module__ or "random" in str(getattr(value, "__module__", "")):
         return "its random numbers are not keyed to the run; ask for `random` in the constructor"
     return f"batching cannot follow `{name}`"
+
+
+def _has_attribute(value: Value, name: str) -> bool:
+    """A stand-in has the special methods of every type that it may stand for, so ask a run."""
+    if type(value) is Forgotten:
+        stop(READS_OLD_ENTRY)
+    return hasattr(example(value) if type(value) in (Stack, Scalar) else value, name)
+
+
+def _attribute(value: Value, name: str, *default: Value) -> Value:
+    if type(value) in (Stack, Scalar, Forgotten):
+        if not _has_attribute(value, name):
+            return getattr(example(value), name, *default)
+        if name == "__class__":
+            stop("this test of a type cannot be batched; use `type`")
+    return getattr(value, name, *default)
 
 
 def replacements(
@@ -131,6 +147,8 @@ def replacements(
         (type, lambda value: translate(plain_type(value))),
         (isinstance, lambda value, classes: is_subclass(plain_type(value), classes)),
         (issubclass, is_subclass),
+        (hasattr, _has_attribute),
+        (getattr, _attribute),
         (callable, lambda value: issubclass(plain_type(value), Callable)),  # type: ignore[arg-type]
         (min, extreme(min, operator.lt)),
         (max, extreme(max, operator.gt)),

@@ -66,7 +66,11 @@ class Twins:
             self.originals[id(guarded)] = plain
         self.pair(operator.is_, identity.same_object)
         self.pair(operator.is_not, lambda *pair: not identity.same_object(*pair))
-        self._builtins = {"__import__": self.of(__import__), identity.HOOK: identity.same_object}
+        self._builtins = {
+            "__import__": self.of(__import__),
+            identity.HOOK: identity.same_object,
+            identity.TYPE_HOOK: self.of(type),
+        }
 
     def pair(self, real: Value, twin: Value) -> Value:
         self._twins[id(real)], self.originals[id(twin)] = (real, twin), real

@@ -107,6 +107,12 @@ def read_what_scipy_overwrote(self, miss):
     return right[0]
 
 
+def overwrite_by_position(self, miss):
+    right = np.array([1.0, 0.0]) * (abs(miss) > 5)
+    linalg.cho_solve((2 * np.eye(2), False), right, True)
+    return 1.0 - right[0]
+
+
 def normalised_weights(self, miss):
     weights = np.abs(self.window + miss) if abs(miss) > 5 else np.eye(7)[0]
     return 0.5 if (weights / weights.sum()).sum() >= 1 else 1.0
@@ -128,6 +134,7 @@ def length_of_a_unit_vector(self, miss):
         (read_an_old_ravel, "may or may not have copied"),
         (flatten_as_in_memory, "order of an array in memory"),
         (read_what_scipy_overwrote, "let a library overwrite"),
+        (overwrite_by_position, "pass the options by name"),
         (normalised_weights, "rounding decides"),
         (length_of_a_unit_vector, "rounding decides"),
     ],
@@ -149,7 +156,14 @@ def standard_score(self, miss):
     return 1 / (1 + abs(self.window[-1] - self.window.mean()) / (self.window.std() + 1e-18))
 
 
-@pytest.mark.parametrize("factor", [any_spread, spread_of_the_call_before, standard_score])
+def rank_about_a_weighted_mean(self, miss):
+    deviations = self.window - np.full(7, 1 / 7) @ self.window
+    return 0.2 + 0.4 * np.linalg.matrix_rank(deviations[:6].reshape(3, 2))
+
+
+@pytest.mark.parametrize(
+    "factor", [any_spread, spread_of_the_call_before, standard_score, rank_about_a_weighted_mean]
+)
 def test_the_spread_of_a_stuck_sensor_is_left_to_each_run(fly, factor):
     assert "rounding decides" in fly(factor, STUCK)[0].obstacle
 
@@ -216,6 +230,30 @@ def scipy_overwrites_a_temporary(self, miss):
     return linalg.cho_solve(factor, np.array([miss, 1.0]), overwrite_b=True)[1]
 
 
+def class_of_a_number(self, miss):
+    return 0.1 if max(0, float(abs(miss)) - 5).__class__ is float else 1.0
+
+
+def special_method_of_a_number(self, miss):
+    return 1.0 if hasattr(max(0, float(abs(miss)) - 5), "__index__") else 0.1
+
+
+def special_method_with_a_default(self, miss):
+    return 1.0 if getattr(max(0, float(abs(miss)) - 5), "__index__", None) else 0.1
+
+
+def slice_of_flat_is_a_copy(self, miss):
+    weights = np.ones((2, 2))
+    old = weights.flat[::3]
+    weights *= 1 - 0.9 * (abs(miss) > 5)
+    return old[0]
+
+
+def flat_is_used_up(self, miss):
+    entries = (np.ones((2, 2)) * (abs(miss) > 5)).flat
+    return 1.0 - 0.1 * sum(entries) + 0.1 * sum(entries)
+
+
 def looks_at_its_signature(self, miss):
     names = inspect.getfullargspec(self.__init__).args
     names.pop(0)
@@ -231,6 +269,11 @@ def looks_at_its_signature(self, miss):
         pattern_in_a_log,
         two_whole_logs,
         scipy_overwrites_a_temporary,
+        class_of_a_number,
+        special_method_of_a_number,
+        special_method_with_a_default,
+        slice_of_flat_is_a_copy,
+        flat_is_used_up,
         looks_at_its_signature,
     ],
 )
