@@ -15,8 +15,9 @@ _VARIANCE_ROUNDING = 1e-12
 """The share of a variance that rounding may spoil: 1e-16, with room for 10,000 times as much."""
 _MEAN_ROUNDING = 1e-13
 """The same for a mean, in some hundred operations between two readings."""
-_CERTAIN = 1e-14
-"""An update that leaves less than this share of a variance has left nothing but rounding."""
+_CERTAIN = _VARIANCE_ROUNDING**2
+"""An update that leaves less than this share of a variance has left nothing but rounding. The
+Joseph form squares the gain's error. A larger share may be what a noisy channel truly leaves."""
 
 
 class GaussianFilter:

@@ -4,13 +4,7 @@ import numpy as np
 
 from estimators.gaussian import GaussianFilter, after_exact, before_exact, exact_runs
 from simcore import Innovation, Reading, Step
-from simcore.toolkit.algebra import (
-    apply,
-    cholesky,
-    multiply,
-    multiply_transposed,
-    triangularise,
-)
+from simcore.toolkit.algebra import apply, cholesky, multiply, multiply_transposed, triangularise
 from simcore.toolkit.arrays import Array, Mask, tile
 from simcore.toolkit.filtering import outside_gate
 

@@ -58,3 +58,16 @@ def test_exact_sums_of_states_of_very_different_spread_fix_them_all(estimator):
     result = simcore.run(scenario, estimator=estimator, runs=10)
     assert (result.failed, result.warnings) == (0, ())
     assert result.values["estimation_rmse"].max() < 1e-7
+
+
+def test_a_noisy_channel_beside_an_exact_one_is_averaged_after_a_diffuse_prior(estimator):
+    scenario = simcore.Scenario(
+        duration=1,
+        plant={"kind": "linear", "states": {"x": "m", "y": "m"}, "a": [[0, 0], [0, 0]]},
+        model={"spread": {"x": 1e6, "y": 1e6}},
+        sensors={"fix": {"kind": "output", "of": ["x", "y"], "sigma": {"y": 0.05}}},
+        controller={"kind": "open-loop", "rate": 10},
+    )
+    history = simcore.run(scenario, estimator=estimator, runs=1).histories[0]
+    # The allowance for rounding, 1 m^2 here, takes nearly all weight from the first reading.
+    assert history["estimate.y"][-1] == pytest.approx(history["fix.y"][1:].mean(), abs=1e-4)
