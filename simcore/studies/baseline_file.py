@@ -18,6 +18,7 @@ from simcore.contracts.metric import Worse
 from simcore.errors import InputError
 from simcore.options import checking
 from simcore.options.units import to_si
+from simcore.registry.registry import registry
 from simcore.studies.setup import Setup
 from simcore.text_files import read_text
 
@@ -56,7 +57,7 @@ class Baseline(checking.Options):
     """Paths are relative to the file. `settings` are applied in order.
 
     `warnings` counts the runs that drew each kind. Format 1 lacks it, `seed` and `failed_runs`.
-    Format 3 adds the `digest`, two kinds of warning and the present rule of "diverged".
+    Format 3 adds the `digest`, three kinds of warning and the present rule of "diverged".
     """
 
     format: Literal[1, 2, 3]
@@ -82,12 +83,13 @@ class Baseline(checking.Options):
 
 
 def digest_of(setup: Setup) -> str:
-    """Return a hash of the scenario, but for its seed and runs, and of the plugin files.
+    """Return a hash of the scenario, but for its seed and runs, and of the plugins' sources.
 
     Unlike a study's fingerprint it is the same on any machine, and so leaves out Python objects.
     """
     tables = {k: v for k, v in setup.scenario.to_plain().items() if k not in ("seed", "runs")}
     files = {Path(each).read_bytes() for each in setup.plugins if Path(each).is_file()}
+    files.update(registry(setup.plugins).sources_at_load.values())
     parts = [json.dumps(tables, sort_keys=True).encode(), *sorted(files)]
     return hashlib.sha256(b"\0".join(parts).replace(b"\r\n", b"\n")).hexdigest()[:16]
 

@@ -22,7 +22,7 @@ FALSE_ALARMS = 0.005
 _BY_CHANCE = "within chance"
 """Why a mean holds although it is worse by more than its tolerance."""
 
-_SINCE_FORMAT_3 = ("inconsistent", "unequal-length")
+_SINCE_FORMAT_3 = ("inconsistent", "no-value", "unequal-length")
 """The kinds of warning that an older file cannot have counted."""
 _SAME = 1e-5
 """The relative change within which a run repeats: the file's digits, and another machine's sums."""
@@ -127,12 +127,21 @@ class Comparison:
             before = baseline.warnings.get(kind, 0)
             if baseline.format == 2 and kind == "diverged":
                 before += self._uncounted
-            if baseline.format == 1 or (baseline.format == 2 and kind in _SINCE_FORMAT_3):
+            if baseline.format == 1 or (baseline.format == 2 and self._was_unknown(kind)):
                 worse, share = kind == "diverged" and self._diverged_anew(), math.nan
             else:
                 worse, share = self._has_risen(warned, before), before / baseline.runs
             rows[kind] = _share_row(share, int(warned.sum()), runs=runs, worse=worse)
         return rows
+
+    def _was_unknown(self, kind: str) -> bool:
+        """Return whether a warning comes from a rule that is newer than format 2.
+
+        That of a large misalignment shares an old kind, and shows in runs that repeat.
+        """
+        if kind == "assumed" and kind not in self._baseline.warnings:
+            return bool(self.repeats.all())
+        return kind in _SINCE_FORMAT_3
 
     def _repeats(self) -> Mask:
         """Return which of the runs that the baseline keeps have given its values again."""

@@ -130,6 +130,7 @@ def tune(
     requirement = base.scenario.specification.requirements.get(metric)
     if worse_direction(base.info[metric], requirement) == "either":
         raise InputError(f'"{metric}" has no better direction to tune towards')
+    whole = [whole] if isinstance(whole, str) else whole
     with at_key("whole"):
         refuse_unknown(dict.fromkeys(whole), list(spans))
     scales = {key: _scale_of(base, key, span, whole=key in whole) for key, span in spans.items()}

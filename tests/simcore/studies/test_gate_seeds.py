@@ -109,6 +109,15 @@ def test_an_edited_plugin_is_a_change_but_its_line_ends_are_none(check, tmp_path
     assert study.passed == passed
 
 
+def test_an_edited_helper_file_is_a_change(check, tmp_path):
+    plugin, helper = tmp_path / "with_a_helper.py", tmp_path / "gated_gains.py"
+    helper.write_text("GAIN = 1\n")
+    plugin.write_text("import gated_gains\nclass Mine:\n    predict = update = estimate = print\n")
+    other = with_first(np.nan, OTHER)
+    assert check(USUAL, other, plugins=[plugin]).passed
+    assert not check(USUAL, other, plugins=[plugin], edit=lambda: helper.write_text("")).passed
+
+
 def test_the_runs_beyond_the_baselines_are_new_noise(check):
     assert check(np.r_[USUAL, with_first(500.0, OTHER)], runs=40).passed
     assert not check(np.r_[with_first(500.0, USUAL), OTHER], runs=40).passed
@@ -123,6 +132,10 @@ def test_the_own_seed_sees_a_tolerance_that_the_other_has_too_few_runs_for(check
     [
         ("inconsistent", 2, 1.0, True),
         ("unequal-length", 2, 1.0, True),
+        ("no-value", 2, 1.0, True),
+        ("assumed", 2, 1.0, True),
+        ("assumed", 2, 1.01, False),
+        ("assumed", 3, 1.0, False),
         ("inconsistent", 3, 1.0, False),
         ("diverged", 2, 1.0, True),
         ("diverged", 2, 1.01, False),
