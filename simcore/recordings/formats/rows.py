@@ -21,6 +21,7 @@ Row: TypeAlias = tuple[int, list[str]]
 SAMPLE_ROWS = 1000
 _CELLS_AT_ONCE = 200_000
 _COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)|%|//")  # but not a spreadsheet's error value
+_NO_NAME = re.compile(r"[-+.\d#?*]")  # how a number, a mistyped one or a placeholder starts
 _SPACED_NAME = re.compile(r"[^\s(\[]+(?:\s*[(\[][^)\]]*[)\]])?")
 
 
@@ -43,7 +44,8 @@ def table_from(rows: Iterable[Row], path: Path, *, layout: str, commas: bool) ->
     if first is None:
         return None
     above = [cells for _, cells in sample[:first]]
-    headers = _headers(above, sample[first][1])
+    full = (cells for _, cells in sample[first:] if count_values(cells) > 1)
+    headers = _headers(above, next(full, sample[first][1]))
     decimal_comma = commas and any(
         "," in cell and NUMBER.fullmatch(cell) for _, cells in sample[first:] for cell in cells
     )
@@ -80,15 +82,28 @@ def _first_data(rows: Sequence[Sequence[str]]) -> int | None:
         names = [cell for cell in rows[index] if cell.lower() not in MISSING]
         if not counts[index] and len(names) >= width and rows[index] not in rows[:end]:
             end = index + 1 if counts[index + 1] and not _COMMENT.match(names[0]) else end
-    # The first rows of a log may have a time and nothing else.
-    while end and counts[end - 1] and _is_sparse(rows[end - 1], width, first=end == 1):
+    while end and _is_data(rows[end - 1], width, above=rows[end - 2] if end > 1 else None):
         end -= 1
     return end
 
 
-def _is_sparse(cells: Sequence[str], width: int, *, first: bool) -> bool:
-    """Return whether a row with few values is data all the same, and not a title."""
-    return not first and count_values(cells[:1]) == 1 and 2 * len(cells) > width
+def _is_data(cells: Sequence[str], width: int, *, above: Sequence[str] | None) -> bool:
+    """Return whether a row with missing or bad cells is data all the same, and not a heading."""
+    if all(cell.lower() in MISSING for cell in cells):
+        return len(cells) >= width
+    if not count_values(cells):
+        return False
+    # The first rows of a log may have a time and nothing else.
+    if above is not None and count_values(cells[:1]) and 2 * len(cells) > width:
+        return True
+    under_names = above is not None and len(above) >= width and all(map(_is_name, above))
+    if any(map(_is_name, cells)):
+        return under_names and len(cells) >= width and not are_units(cells)
+    return under_names or len(cells) >= width
+
+
+def _is_name(cell: str) -> bool:
+    return cell.lower() not in MISSING and not _NO_NAME.match(cell)
 
 
 def _headers(above: Sequence[list[str]], data: Sequence[str]) -> list[str]:
