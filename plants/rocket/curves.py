@@ -11,8 +11,8 @@ from simcore import InputError
 from simcore.toolkit.arrays import Array
 from simcore.toolkit.recordings import Table, read_table
 
-_STEP_WIDTH = 1e-6
-"""The Mach number over which a step in the drag is spread, so that the table's rows rise."""
+STEP_WIDTH = 1e-6
+"""The Mach number or the seconds over which a step is spread, so that a table's rows rise."""
 
 
 class Point(NamedTuple):
@@ -88,5 +88,5 @@ def drag_curve(source: float | Path | Sequence[tuple[float, float]], power: str)
         elif rows[-1][0] > mach:
             rows[-1] = (rows[-1][0], drag)
         else:
-            rows.append((mach + _STEP_WIDTH, drag))
+            rows.append((mach + STEP_WIDTH, drag))
     return np.array(rows).T.copy()

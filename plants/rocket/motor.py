@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from plants.rocket.curves import Point, points_in
+from plants.rocket.curves import STEP_WIDTH, Point, points_in
 from simcore import InputError
 from simcore.toolkit.arrays import Array
 from simcore.toolkit.options import suggest
@@ -37,19 +37,22 @@ class Motor:
 
     @classmethod
     def of(cls, points: Sequence[Point], propellant_mass: float | None = None) -> "Motor":
-        """Return the motor with these points, which starts from no thrust unless one is at 0 s."""
-        before = -math.inf
+        """Return the motor with these points, which starts from no thrust unless one is at 0 s.
+
+        A repeated time is a step.
+        """
+        before, rows = 0.0, [(0.0, 0.0)] if points[0].x > 0.0 else []
         for where, time, thrust in points:
             if time < 0.0 or thrust < 0.0:
                 raise InputError(
                     f"{where}: expected a time and a thrust of at least 0, "
                     f"found {time:g} s and {thrust:g} N"
                 )
-            if time <= before:
+            if time < before:
                 raise InputError(f"{where}: expected a time after {before:g} s, found {time:g} s")
             before = time
-        start = [(0.0, 0.0)] if points[0].x > 0.0 else []
-        times, thrusts = np.array([*start, *((each.x, each.y) for each in points)]).T.copy()
+            rows.append((max(time, rows[-1][0] + STEP_WIDTH) if rows else time, thrust))
+        times, thrusts = np.array(rows).T.copy()
         motor = cls(times, thrusts, propellant_mass)
         if not motor.impulse > 0.0:
             raise InputError(f"{points[-1].where}: the thrust curve ends without any impulse")

@@ -81,6 +81,12 @@ def test_a_table_of_thrust_is_read_in_its_units(written, text, newtons):
     assert load_motor(written(text, "thrust.csv")).impulse == pytest.approx(IMPULSE * newtons)
 
 
+def test_a_repeated_time_is_a_step(written):
+    motor = load_motor(written(HEADER + "0 0\n0 80\n1 80\n1 20\n2 20\n2 0\n"))
+    assert (np.diff(motor.times) > 0).all()
+    assert (motor.impulse, motor.burn_time) == pytest.approx((100, 2), rel=1e-5)
+
+
 @pytest.mark.parametrize("order", [1, -1])
 def test_a_repeated_mach_number_is_a_step(order):
     table = drag_curve([(0, 0.4), (1, 0.5), (1, 0.6), (1, 0.8), (2, 0.6)][::order], "off")
@@ -100,6 +106,7 @@ def test_one_file_may_hold_the_drag_with_power_on_and_off(written, power, expect
         ("0.1,0.5\n0.9,0.6\n0.4,0.5\n", "line 3: expected Mach numbers that only rise or only"),
         ("0.1,0.5\n0.9,-0.6\n", "line 2: .* at least 0"),
         ("mach,cd\n0.1,0.5\n0.5,\n0.9,0.6\n", "line 3: expected numbers"),
+        ("0.1,n/a\n0.5,0.5\n0.9,0.6\n", "line 1: expected numbers"),
         ("0.1,0,0.5\n0.9,0,0.6\n", "expected two columns"),
     ],
 )
