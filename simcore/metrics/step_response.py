@@ -73,6 +73,8 @@ class _StepResponse(Metric):
             reasons.append(f"{against} goes both up and down there")
         elif to is None:
             reasons.append(f"{of} is not steady at the end, and there is no `to` or `against`")
+        if onset is not None:
+            reasons.append("the window starts after the `onset`")
         if self._unreached:
             reasons.insert(0, f"{of} {self._unreached}")
         self.no_value = ", or ".join(reasons)
@@ -111,6 +113,10 @@ class _StepResponse(Metric):
                 return None
         if self._onset is not None:
             onset = self._onset
+            if (
+                onset < 2.0 * time[0] - time[1] + SAME_INSTANT
+            ):  # the level before the step is unseen
+                return None
         later = time > onset + SAME_INSTANT
         if not later.any():
             return None

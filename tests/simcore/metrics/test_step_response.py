@@ -92,6 +92,7 @@ def test_a_heading_steps_across_its_wrap(score):
         (Overshoot, np.sin(3 * TIME), {}),
         (Overshoot, 0 * TIME + 2, {"to": 2}),
         (Overshoot, lagging(TIME), {"to": 1, "onset": 9}),
+        (SettlingTime, lagging(TIME + 1), {"to": 1, "onset": -1}),
         (Overshoot, lagging(TIME), {"against": "wanted", "wanted": 1.0 + (abs(TIME - 3) < 1)}),
     ],
 )
