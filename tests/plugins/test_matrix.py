@@ -9,6 +9,14 @@ from simcore.flights.flying import prepare
 
 SCENARIOS = simcore.components()["scenarios"]
 GENERAL = {"ekf", "ukf", "ckf", "sqrt-ekf", "particle", "imm", "pae", "swde", "growing-tree"}
+NOT_REQUIRED = {
+    f"events.{name}.required": False for name in ("lift_off", "aloft", "touchdown", "rotors_off")
+}
+DECIDED = {
+    "sounding-rocket": ({"duration": "18 s"}, "deployment_delay"),
+    "quadrotor-mission": ({"duration": "19 s", **NOT_REQUIRED}, "peak_error"),
+}
+"""For the long flights, a time by which a blind filter has broken a requirement for good."""
 
 
 class Blind(ExtendedKalmanFilter):
@@ -25,8 +33,10 @@ def test_the_ekf_holds_and_an_estimator_that_ignores_its_readings_loses(scenario
     runs = 10 if scenario == "f16-navigation" else 4  # its `anees` is a mean over runs
     held = simcore.run(scenario, estimator="ekf", runs=runs, histories=0)
     assert (held.passed, held.warnings) == (True, ())
-    blind = simcore.run(scenario, estimator=Blind, runs=4, histories=0)
-    assert {each.metric for each in blind.requirements if not each.met} - {"anees"}
+    settings, metric = DECIDED.get(scenario, ({}, None))
+    blind = simcore.run(scenario, estimator=Blind, runs=4, histories=0, settings=settings)
+    broken = {each.metric: each for each in blind.requirements if not each.met}
+    assert broken[metric].outside if metric else broken.keys() - {"anees"}
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
