@@ -1,5 +1,6 @@
 """What a plot over time shows, apart from who draws it: matplotlib, or the report's script."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -90,6 +91,17 @@ EVENT_COLOURS = {
     "warning": "#b26a00",
     "failure": BLACK,
 }
+
+
+def shared_labels(
+    names: Sequence[str], places: Sequence[Sequence[float]], room: float
+) -> list[str]:
+    """Return each place's label. One within `room` of an earlier label joins that, and has none."""
+    labels: dict[int, list[str]] = {}
+    for index, (name, place) in enumerate(zip(names, places, strict=True)):
+        near = (each for each in labels if math.dist(places[each], place) <= room)
+        labels.setdefault(next(near, index), []).append(name)
+    return [", ".join(dict.fromkeys(labels.get(index, ()))) for index in range(len(names))]
 
 
 def has_gaps(values: Array) -> bool:

@@ -6,11 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve, Event
+from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve, Event, shared_labels
 from simcore.reports.panels import fix_labels, grid, label, legend_above, legend_for_all
 
 MOST_PANELS = 18
 _MOST_POINTS = 20_000
+_LABEL_WIDTH = 0.12
+"""In inches, the width of an upright label."""
 _LINES = {"solid": "-", "dashed": "--", "dotted": ":", "dots": "none"}
 
 
@@ -40,27 +42,12 @@ def draw_stacked(figure: Figure, charts: Sequence[Chart], events: Sequence[Event
 def draw(panel: Axes, chart: Chart, events: Sequence[Event]) -> None:
     for curve in chart.curves:
         _draw_curve(panel, curve)
-    named = set()
+    in_legend = {"event"}  # these are named in the panel
     for event in events:
-        own = event.kind == "event"
-        key = event.kind, event.name if own else ""
-        is_new = key not in named
-        named.add(key)
-        shade, name = EVENT_COLOURS[event.kind], event.kind if is_new and not own else None
+        shade, name = EVENT_COLOURS[event.kind], None if event.kind in in_legend else event.kind
+        in_legend.add(event.kind)
         panel.axvline(event.time, color=shade, linestyle=":", linewidth=1.2, label=name)
-        if is_new and own:
-            panel.text(
-                event.time,
-                0.98,
-                label(event.name),
-                transform=panel.get_xaxis_transform(),
-                color=shade,
-                fontsize="x-small",
-                rotation=90,
-                horizontalalignment="right",
-                verticalalignment="top",
-                clip_on=True,
-            )
+    _name_events(panel, [each for each in events if each.kind == "event"])
     text = label(chart.name, chart.unit)
     panel.set_ylabel(text if len(text) < 26 else text.replace(" (", "\n(", 1))
     if chart.logarithmic:
@@ -70,6 +57,28 @@ def draw(panel: Axes, chart: Chart, events: Sequence[Event]) -> None:
     if chart.limits is not None:
         low, high = np.clip(chart.limits, -LARGEST, LARGEST)
         panel.set_ylim(low, high)
+
+
+def _name_events(panel: Axes, events: Sequence[Event]) -> None:
+    """Write the names beside the events' lines. Events that are too close share a label."""
+    start, end = panel.get_xlim()
+    room = (end - start) * _LABEL_WIDTH * panel.figure.dpi / panel.bbox.width
+    events = sorted(events, key=lambda each: each.time)
+    names = shared_labels([each.name for each in events], [[each.time] for each in events], room)
+    for event, name in zip(events, names, strict=True):
+        if name:
+            panel.text(
+                event.time,
+                0.98,
+                label(name),
+                transform=panel.get_xaxis_transform(),
+                color=EVENT_COLOURS["event"],
+                fontsize="x-small",
+                rotation=90,
+                horizontalalignment="right",
+                verticalalignment="top",
+                clip_on=True,
+            )
 
 
 def _draw_curve(panel: Axes, curve: Curve) -> None:

@@ -48,7 +48,8 @@ class _Case:
         if sound < result.runs:
             others = result.moments.of_sound_runs().envelopes()
             if any(_reach(every[name]) > FLATTENS * _reach(each) for name, each in others.items()):
-                return cls(others, shade, remark=f" of the {sound} sound runs in {result.runs}")
+                left_out = f"{result.runs - sound} failed or diverged of {result.runs} runs"
+                return cls(others, shade, remark=f" without {left_out}")
         return cls(every, shade)
 
 

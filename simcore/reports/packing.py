@@ -7,10 +7,12 @@ from dataclasses import asdict, dataclass
 import numpy as np
 
 from simcore.arrays import Array
-from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve, Event
+from simcore.reports.curves import EVENT_COLOURS, LARGEST, Chart, Curve, Event, shared_labels
 from simcore.reports.paths import MARKED, FlightPath, flight_path
 from simcore.reports.run_charts import RunCharts
 
+_LABEL_ROOM = 0.08
+"""The share of a path's extent that a label covers, roughly."""
 MOST_BYTES = 5_000_000
 MOST_RUNS = 12
 _DETAILS = (20_000, 4_000, 1_500, 500)
@@ -109,15 +111,8 @@ class _Pool:
             }
             for line in path.lines
         ]
-        marks = [
-            {"name": each.name, "kind": each.kind, "time": each.time, "place": place}
-            for each in events
-            if each.kind in MARKED
-            for place in [[float(np.interp(each.time, path.time, x)) for x in path.lines[0].places]]
-            if np.isfinite(place).all()
-        ]
         time = self._array(path.time[kept])
-        return {"time": time, "unit": path.unit, "lines": lines, "marks": marks}
+        return {"time": time, "unit": path.unit, "lines": lines, "marks": _marks(path, events)}
 
     def _array(self, values: Array) -> tuple[int, float]:
         """Return an array's number and its offset, which keeps the digits of a large value."""
@@ -127,3 +122,22 @@ class _Pool:
         if text not in self.arrays:
             self.size += len(text)
         return self.arrays.setdefault(text, len(self.arrays)), offset
+
+
+def _marks(path: FlightPath, events: Sequence[Event]) -> list[_Json]:
+    """Return the places of the events on the true path. Those that are close share a label."""
+    line = path.lines[0].places
+    found = [
+        (each, [float(np.interp(each.time, path.time, row)) for row in line])
+        for each in sorted(events, key=lambda each: each.time)
+        if each.kind in MARKED
+    ]
+    found = [(each, place) for each, place in found if np.isfinite(place).all()]
+    if not found:
+        return []
+    room = _LABEL_ROOM * float((np.nanmax(line, axis=1) - np.nanmin(line, axis=1)).max())
+    names = shared_labels([each.name for each, _ in found], [place for _, place in found], room)
+    return [
+        {"name": name, "kind": each.kind, "time": each.time, "place": place}
+        for name, (each, place) in zip(names, found, strict=True)
+    ]

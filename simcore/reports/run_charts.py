@@ -1,7 +1,8 @@
 """The charts and events of one recorded run."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from simcore.reports.curves import (
 )
 from simcore.reports.units import DisplayUnits
 from simcore.results.result import ABORT, ResultData
+from simcore.scenarios.schema import Specification
 
 SIGMAS = 3.0
 MODES = "mode probabilities"
@@ -64,6 +66,7 @@ class RunCharts:
         ]
         targets = dict(zip(score.tracking, score.targets, strict=True))
         units = DisplayUnits.of(result.scenario)
+        history = _without_stale_estimate(history, result.scenario.specification)
         return cls(history, units, events=events, targets=targets, number=run)
 
     def under(self, prefix: str) -> list[str]:
@@ -173,9 +176,6 @@ class RunCharts:
                 Curve(label, time, values=bound, colour=BLACK, style="dashed", mirrored=True)
             )
         error = shown(self._difference(f"estimate.{name}", name))
-        steps = np.diff(time[-3:])
-        if self.number is not None and len(steps) == 2 and steps[1] < steps[0] - SAME_INSTANT:
-            error[-1] = np.nan  # the run ended between ticks, so the estimate is out of date
         curves.append(Curve(f"estimate - {self.truth}", time, values=error, main=True))
         return Chart(f"error.{name}", shown.unit, curves=curves, limits=past_the_start(curves))
 
@@ -226,6 +226,20 @@ def warning_events(warnings: Iterable[Doubt]) -> list[Event]:
         )
         for each in warnings
     ]
+
+
+def _without_stale_estimate(history: History, specification: Specification) -> History:
+    """Blank the estimate at a last instant that came before its tick, however narrowly."""
+    if len(history.time) < 2:
+        return history
+    controller = specification.controller
+    period = controller.period or 1.0 / (controller.rate or 1.0)
+    on_tick = abs(math.remainder(history.time[-1] - controller.phase, period)) <= SAME_INSTANT
+    own = {name: v for name, v in history.items() if name.startswith(("estimate.", "sigma."))}
+    if on_tick and not all(np.array_equal(v[-1], v[-2], equal_nan=True) for v in own.values()):
+        return history
+    blanked = {name: np.append(values[:-1], np.nan) for name, values in own.items()}
+    return replace(history, signals={**history.signals, **blanked})
 
 
 def _faults(history: History) -> list[Event]:

@@ -60,7 +60,8 @@ def _caveats(result: ResultData) -> list[str]:
         if each.missing > result.failed:
             said.append(f"has no value in {each.missing} of {result.runs} runs")
         if each.runs_needed:
-            said.append(f"needs {each.runs_needed} runs to show its {each.statistic}")
+            counted = "values" if each.missing else "runs"
+            said.append(f"needs {each.runs_needed} {counted} to show its {each.statistic}")
         if said:
             sentences.append(f"{each.metric} {' and '.join(said)}.")
     return sentences

@@ -109,14 +109,14 @@ def _mark(panel: Axes, time: Array, places: Array, events: Sequence[Event]) -> N
     """Mark the start and the events on a line through `places` (2, times)."""
     panel.plot(*places[:, :1], "ko", label="start")
     names = list(dict.fromkeys(each.name for each in events if each.kind == "event"))
-    for event in events:
+    for event in events:  # the markers are hollow, so that none hides another
         place = [np.interp(event.time, time, row) for row in places]
-        shade = EVENT_COLOURS[event.kind]
+        marker, size, name = "o", 15, str(event.kind)
         if event.kind == "event":
             marker = _MARKERS[names.index(event.name) % len(_MARKERS)]
-            panel.plot(*place, marker, color=shade, markersize=7, label=f" {label(event.name)}")
-        else:  # a ring, which does not hide the event that set it off
-            panel.plot(*place, "o", color=shade, fillstyle="none", markersize=13, label=event.kind)
+            size, name = 9, f" {label(event.name)}"
+        shade = EVENT_COLOURS[event.kind]
+        panel.plot(*place, marker, color=shade, fillstyle="none", markersize=size, label=name)
 
 
 def _finish(figure: Figure, *, columns: int) -> None:

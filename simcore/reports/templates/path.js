@@ -44,7 +44,7 @@ class Playback {
       type, x, y, z,
       mode: "markers+text",
       text: path.marks.map((mark) => plain(mark.name)),
-      textposition: path.marks.map((mark) => (mark.kind === "event" ? "top center" : "bottom center")),
+      textposition: "top center",
       hovertext: path.marks.map((mark) => `${+mark.time.toPrecision(6)} s`),
       name: "events",
       showlegend: false,

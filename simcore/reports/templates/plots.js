@@ -6,6 +6,7 @@ const MARGIN = { l: 84, r: 16, t: 30, b: 36 };
 const DASHES = { solid: "solid", dashed: "dash", dotted: "dot" };
 const OPACITIES = { band: "40", "faint band": "1f" };
 const FONT = { family: "system-ui, sans-serif", size: 12 };
+const LETTER = 7; // pixels
 const CONFIG = {
   responsive: true,
   displaylogo: false,
@@ -111,32 +112,62 @@ function wrapped(text) {
   return text.match(/.{1,70}(\s|$)|.{1,70}/gs)?.map(plain).join("<br>") ?? "";
 }
 
-// One row for each kind of event. A fault is a bar for as long as it lasts.
+// Give each event a row of its kind in which its name overprints no other. A fault that repeats
+// is named once, and keeps its row.
+function rowsOf(events, [start, end], pixels) {
+  const rows = [];
+  const placed = new Map();
+  const late = 0.1 * start + 0.9 * end; // a name to its right would be cut off
+  const marks = events.map((event) => {
+    const key = `${event.kind}:${event.text}`;
+    const shown = ["event", "fault"].includes(event.kind) && event.time >= start && event.time <= end;
+    if (placed.has(key)) return { event, row: placed.get(key), text: "" };
+    const width = shown ? (LETTER * (event.text.length + 2) * (end - start)) / pixels : 0;
+    const from = event.time > late ? event.time - width : event.time;
+    const free = (row) => !shown || row.spans.every(([low, high]) => from > high || from + width < low);
+    let row = rows.find((each) => each.kind === event.kind && free(each));
+    if (!row) rows.push((row = { kind: event.kind, spans: [] }));
+    if (shown) {
+      row.spans.push([from, from + width]);
+      placed.set(key, row);
+    }
+    return { event, row, text: shown ? plain(event.text) : "", left: event.time > late };
+  });
+  return { rows, marks };
+}
+
+// A fault is a bar for as long as it lasts.
 function drawEvents(element, view) {
-  const kinds = [...new Set(view.events.map((event) => event.kind))];
-  const late = 0.1 * view.range[0] + 0.9 * view.range[1]; // a name to its right would be cut off
-  const traces = view.events.map((event) => {
+  const pixels = Math.max(element.parentElement.clientWidth - MARGIN.l - MARGIN.r, 100);
+  const { rows, marks } = rowsOf(view.events, view.range, pixels);
+  const traces = marks.map(({ event, row, text, left }) => {
     const x = event.end === null ? [event.time] : [event.time, event.end];
     const color = data.eventColours[event.kind];
     return {
       x,
-      y: x.map(() => event.kind),
+      y: x.map(() => rows.indexOf(row)),
       hovertext: wrapped(`${event.kind} at ${+event.time.toPrecision(6)} s: ${event.text}`),
       hoverinfo: "text",
       mode: "lines+markers+text",
-      text: ["event", "fault"].includes(event.kind) ? [plain(event.text), ""] : "",
-      textposition: event.time > late ? "top left" : "top right",
+      text: [text, ""],
+      textposition: left ? "top left" : "top right",
       cliponaxis: false,
       line: { color, width: 4 },
       marker: { color, size: x.map((_, i) => (i ? 0 : 10)), symbol: "diamond", opacity: 1 },
     };
   });
   return Plotly.react(element, traces, {
-    height: 50 + 26 * kinds.length,
+    height: 50 + 26 * rows.length,
     margin: { ...MARGIN, t: 16, b: 26 },
     font: FONT,
     showlegend: false,
     xaxis: timeAxis(view.range),
-    yaxis: { type: "category", fixedrange: true, range: [kinds.length - 0.5, -0.7] },
+    yaxis: {
+      tickvals: [...rows.keys()],
+      ticktext: rows.map((row) => row.kind),
+      zeroline: false,
+      fixedrange: true,
+      range: [rows.length - 0.5, -0.7],
+    },
   }, { ...CONFIG, displayModeBar: false });
 }

@@ -142,7 +142,7 @@ def test_a_few_diverged_runs_do_not_flatten_a_plot(cart, fickle, monkeypatch, tm
     assert result.envelopes["error.east"].rms[-1] > 1e6
     errors = [each["estimate.east"] - each["east"] for each in sound]
     figure = result.plot("spread.east", "error.east", "command.a_east", "nees")
-    drawn = lines(figure)[f"true RMS of the {len(sound)} sound runs in 24"]
+    drawn = lines(figure)[f"true RMS without {24 - len(sound)} failed or diverged of 24 runs"]
     np.testing.assert_allclose(drawn, np.sqrt(np.mean(np.square(errors), axis=0)))
     assert all(panel.get_ylim()[1] < 50 for panel in figure.axes)
     assert result.plot("estimation_rmse").axes[0].get_xlim()[1] < 1

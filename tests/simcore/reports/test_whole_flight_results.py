@@ -158,7 +158,24 @@ def test_plots_mark_events_and_limits(result, landed):
     assert np.ptp(rim.get_xdata()) == pytest.approx(2 * 2.448 * np.std(4 * landed, ddof=1), 1e-3)
 
 
-def test_an_end_between_ticks_shows_no_error_of_a_perfect_estimate(result):
+def test_events_that_nearly_coincide_share_a_label():
+    close = {"events.falling": {"signal": "climb", "below": -0.01}}
+    (panel,) = simcore.run(THROW, runs=1, settings=close).plot("up").axes
+    assert [each.get_text() for each in panel.texts] == ["apogee, falling", "touchdown"]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"controller.rate": 0.25},
+        {"duration": 1.1},
+        {"events.stop": {"signal": "east", "above": 4, "end": True}},
+    ],
+    ids=["between ticks", "before the second tick", "at the duration", "on a tick"],
+)
+def test_the_last_instant_shows_no_error_of_a_perfect_estimate(settings):
+    result = simcore.run(THROW, runs=1, settings=settings)
     (curve,) = RunCharts.of(result, 0, result.histories[0]).chart("error.east").curves
     assert np.nanmax(np.abs(curve.values)) == 0
 
