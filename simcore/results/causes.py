@@ -162,7 +162,7 @@ def _most_telling_range(values: Array, bad: Mask) -> tuple[int, int, float]:
     size, hits, total = stop - start, counted[stop] - counted[start], counted[-1:]
     ratio = _likelihood(hits, size) + _likelihood(total - hits, runs - size)
     ratio -= _likelihood(total, np.array([runs]))
-    best = np.lexsort((hits / size, ratio.round(9)))[-1]  # of two halves, the one with the bad runs
+    best = np.lexsort((hits / size, ratio.round(9)))[-1]  # of two halves, the one with more hits
     return int(start[best]), int(stop[best]), 2.0 * len(start) * math.exp(-ratio[best])
 
 

@@ -36,8 +36,8 @@ def with_remarks_on_values(result: _Result) -> _Result:
         runs, time = result.indices[lacking].tolist(), float(result.lengths[lacking].min())
         warnings.append(Doubt("no-value", said, runs=tuple(runs), time=time))
     notes += [
-        f"The runs are too few to show the {each.statistic} of {each.metric}, which takes "
-        f"{each.runs_needed}."
+        f"It takes {each.runs_needed} runs with a value to show the {each.statistic} of "
+        f"{each.metric}."
         for each in result.requirements
         if each.runs_needed
     ]

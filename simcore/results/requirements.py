@@ -162,7 +162,7 @@ def _runs_needed(wanted: Requirement) -> int:
     """Return the fewest runs that can show a percentile, or 1 for any other statistic.
 
     With a confidence c, the greatest of n runs bounds the quantile q from above once
-    1 - q^n >= c (Wilks 1941), and the least bounds it from below likewise.
+    1 - q^n >= c, and the least bounds it from below likewise.
     """
     share = wanted.quantile
     if share is None:

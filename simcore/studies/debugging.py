@@ -26,7 +26,7 @@ def build(setup: Setup) -> None:
         raise with_place(cause, "while the loop was built") from None
 
 
-def first_bad_run(result: Result) -> int | None:
+def run_to_debug(result: Result) -> int | None:
     """Return the first run that failed, or else that diverged, or else in which a shadow failed."""
     kinds = [result.lost if result.failures else result.diverged]
     kinds += [result.values[f"{name}.failed"] > 0 for name in result.scenario.specification.shadows]

@@ -88,8 +88,8 @@ def run(
             result = fleet.with_worst(setup, result)
         else:
             result = fleet.fly_for_report(setup, range(histories))
-        if debug and (lost := debugging.first_bad_run(result)) is not None:
-            result = fleet.result(setup, debugging.fly_alone(setup, result, lost))
+        if debug and (chosen := debugging.run_to_debug(result)) is not None:
+            result = fleet.result(setup, debugging.fly_alone(setup, result, chosen))
         return fleet.finish(result)
 
 

@@ -61,7 +61,7 @@ def sensitivity(
             outcome, with the largest total first. A row has the "factor", its "first_order" and
             "total" indices, and their intervals "first_order_ci95" and "total_ci95". "metric"
             names the metric, and "points", "runs" and "failed" are counts. "replaced" counts the
-            runs without a sound value, which were given the worst value of the others.
+            runs that failed, diverged or have no value, and were given the worst of the others.
     """
     chosen = Setup(scenario, plugins).choosing(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings

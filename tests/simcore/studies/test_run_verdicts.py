@@ -81,7 +81,7 @@ def test_too_few_runs_for_a_percentile_are_named(judged):
 @pytest.mark.parametrize(
     "limits", [{"max": 1e4, "statistic": "p99.7"}, {"min": 0.5, "statistic": "p0.3"}]
 )
-def test_a_percentile_is_bounded_from_the_runs_that_wilks_asks_for(judged, limits):
+def test_a_percentile_is_bounded_once_the_extreme_run_bounds_it(judged, limits):
     assert binom.cdf(997, 998, 0.997) >= 0.95 > binom.cdf(996, 997, 0.997)
     short, enough = (
         judged(miss=(range(1, n + 1), limits | {"confidence": 0.95})) for n in (997, 998)
