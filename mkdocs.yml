@@ -109,6 +109,7 @@ nav:
           - reference/results.md
           - reference/report.md
           - reference/warnings.md
+          - reference/margins.md
       - Python names:
           - reference/api/studies.md
           - reference/api/results.md

@@ -228,6 +228,7 @@ def simcore_commands() -> Offers:
         "tune": "simcore.cli.studies:tune",
         "sensitivity": "simcore.cli.studies:sensitivity",
         "rare": "simcore.cli.rare:rare",
+        "margins": "simcore.cli.studies:margins",
         "baseline": "simcore.cli.studies:baseline",
         "check": "simcore.cli.studies:check",
     }

@@ -56,6 +56,7 @@ from .studies.baselines import baseline as baseline
 from .studies.comparing import compare as compare
 from .studies.execution import Execution as Execution
 from .studies.gating import check as check
+from .studies.margins import margins as margins
 from .studies.rare import rare as rare
 from .studies.recording import record as record
 from .studies.replaying import replay as replay

@@ -23,6 +23,10 @@ Kind = Literal[
     "no-value",
     "unequal-length",
     "rare-event",
+    "unstable",
+    "saturated",
+    "nonlinear",
+    "unsettled",
 ]
 _SHADOW = "for the shadow "
 
@@ -38,6 +42,7 @@ class Doubt:
     Attributes:
         kind: One of "diverged", "inconsistent", "covariance", "locked-out", "oracle",
             "known-fault", "integration", "assumed", "no-value", "unequal-length" and "rare-event".
+            Those of margins are "unstable", "saturated", "nonlinear" and "unsettled".
         message: The cause and the remedy.
         runs: The indices of the runs that it concerns.
         time: The first time that it concerns, in seconds.

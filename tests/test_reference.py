@@ -19,6 +19,7 @@ HOOKS = "simcore.registry.hooks.Hooks"
 STUDIES = {
     "compare",
     "rare",
+    "margins",
     "sweep",
     "sensitivity",
     "stress",

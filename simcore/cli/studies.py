@@ -97,6 +97,23 @@ def sensitivity(
 
 
 @flying
+def margins(
+    shared: Shared,
+    scenario: ScenarioName,
+    at: Annotated[str | None, Option(help="The time of the flight, or an event.")] = None,
+    loop: Annotated[
+        list[str] | None, Option(help="An actuator, sensor or channel at which to break the loop.")
+    ] = None,
+    window: Annotated[str | None, Option(help="For how long to follow the response.")] = None,
+    amplitude: Annotated[str | None, Option(help="The size of the pulse.")] = None,
+) -> "simcore.Study":
+    """Measure gain, phase, delay and disk margins, with the estimator and with the truth."""
+    return simcore.margins(
+        scenario, at=at, loops=loop or (), window=window, amplitude=amplitude, **shared
+    )
+
+
+@flying
 def baseline(
     shared: Shared,
     scenario: ScenarioName,

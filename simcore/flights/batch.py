@@ -10,6 +10,7 @@ from simcore.arrays import Array, Indices
 from simcore.batching.ledger import Flown, combined
 from simcore.doubts import Doubt, merged
 from simcore.envelopes.moments import Moments
+from simcore.flights.margins.measurement import Measurement
 from simcore.flights.scorecard import MetricInfo
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
@@ -21,6 +22,7 @@ class Batch:
 
     `events` has each event's time, or NaN, and `event_positions` the plant's east, north and up
     there. `ended` is each run's last time, and `onsets` says when each fault began, or is infinite.
+    `margins` has the details behind the metrics of that name.
     """
 
     indices: Indices
@@ -39,6 +41,7 @@ class Batch:
     event_positions: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     ended: Array | None = None
     onsets: Mapping[str, Array] = field(default_factory=dict)
+    margins: Sequence[Measurement] = ()
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
@@ -86,4 +89,5 @@ class Batch:
             },
             ended=ends.get(""),
             onsets=all_in_order([each.onsets for each in batches]),
+            margins=sorted((m for each in batches for m in each.margins), key=lambda m: m.run),
         )

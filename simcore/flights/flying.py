@@ -16,6 +16,8 @@ from simcore.doubts import Doubts, collecting, diverged_runs
 from simcore.envelopes.gathering import Gatherer
 from simcore.errors import InputError
 from simcore.flights.batch import Batch
+from simcore.flights.margins.copies import Copies
+from simcore.flights.margins.measuring import with_margins
 from simcore.flights.mishaps import Mishaps
 from simcore.flights.scorecard import Scorecard
 from simcore.kernel.assembly import Assembly
@@ -196,6 +198,7 @@ def fly_batch(
     batch = replace(batch, batching=ledger.records(), notes=[*batch.notes, *mishaps.notes()])
     if history_rate:
         return batch
+    batch = with_margins(batch, Copies(scenario, plugins, batching, compiling, beat), keep)
     return with_finer_histories(
         batch, scenario, plugins=plugins, batching=batching, compiling=compiling, beat=beat
     )

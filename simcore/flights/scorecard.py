@@ -13,6 +13,8 @@ from simcore.contracts.abilities import sees_signals_only
 from simcore.contracts.metric import Frame, Metric, Trace, Worse
 from simcore.doubts import concerning
 from simcore.errors import check_shape
+from simcore.flights.margins.measurement import KINDS
+from simcore.flights.margins.plan import plan_of
 from simcore.flights.metric_inputs import observe_and_tell
 from simcore.flights.notes import notes_on
 from simcore.flights.standard_metrics import standard_metrics
@@ -26,6 +28,7 @@ from simcore.scenarios.schema import MetricTable
 from simcore.watches.lookout import Lookout
 
 _Item = TypeVar("_Item")
+_NO_MARGIN = "the event in `margins.at` did not happen, or a pulse had no response"
 
 
 @dataclass(frozen=True)
@@ -86,11 +89,13 @@ class Scorecard:
     """Scores a flight, and watches it for reasons to doubt the scores.
 
     A shadow has each metric that depends on the estimate as `SHADOW.METRIC`, and `SHADOW.failed`.
+    The `margins` are measured after the flight, so their `results` here are NaN.
     """
 
     def __init__(self, loop: Loop, trace: Trace = lambda *_: None) -> None:
         self.notes, self._loop = notes_on(loop), loop
         self._own = _Card(loop, loop.parts.driver, trace)
+        self.margins = plan_of(loop)
         self._shadows = [
             (seat, _Card(loop, seat, partial(_traced_as, seat.shadow, trace)))
             for seat in loop.parts.shadows
@@ -108,12 +113,16 @@ class Scorecard:
         for seat, card in self._shadows:
             with concerning(seat.shadow):
                 results = _joined(results, seat.shadow, card.results())
-        return results
+        later = self.margins.metrics if self.margins else ()
+        return results | {name: np.full(self._loop.parts.runs, np.nan) for name in later}
 
     def info(self) -> dict[str, MetricInfo]:
         info = self._own.info()
         for seat, card in self._shadows:
             info = _joined(info, seat.shadow, card.info())
+        for name, (kind, _) in self.margins.metrics.items() if self.margins else ():
+            unit, greatest = KINDS[kind]
+            info[name] = MetricInfo(unit, "lower", lower=0.0, upper=greatest, no_value=_NO_MARGIN)
         return info
 
 

@@ -1,6 +1,6 @@
 """From the reference, through the controllers, to the actuators' demands."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,6 +20,9 @@ class Control:
 
     What a controller of the cascade feeds takes the place of that reference for the later ones.
     Until it arrives, they see the scenario's reference, or zero.
+
+    A `tap` is given the rows that are issued and the whole command, and returns what the actuators
+    get. The estimators are not told of it.
     """
 
     def __init__(self, parts: Assembly, clock: Clock) -> None:
@@ -34,6 +37,7 @@ class Control:
         self._fed: dict[Law, dict[str, Array]] = {law: {} for law in parts.laws if law.feeds}
         self._all_rows = list(range(len(parts.commands)))
         self._overrides: dict[int, Array] = {}
+        self.tap: Callable[[Sequence[int], Array], Array] | None = None
 
     def start(self) -> None:
         for law in self._parts.laws:
@@ -103,6 +107,8 @@ class Control:
         for seat in parts.seats:
             seat.feed.close_step(clock.now)
             seat.feed.command = command
+        if self.tap is not None:
+            command = self.tap(rows, command)
         for each in parts.world.actuation.deliveries:
             clock.after(each.delay, Stage.ACTUATOR, parts.world.set_demand, each, command)
 

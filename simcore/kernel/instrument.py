@@ -1,5 +1,6 @@
 """A sensor together with its errors."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
@@ -29,7 +30,8 @@ class Instrument:
     """Reads what the data `sheet` says, plus white noise; then rounding, faults and dropouts act.
 
     `is_known` says that the model takes the readings as known signals, and not as measurements.
-    `stamp_shift` is the nanoseconds from the taking of a sample to its stamp.
+    `stamp_shift` is the nanoseconds from the taking of a sample to its stamp. A `tap` may change
+    each sample after the faults have.
     """
 
     def __init__(
@@ -60,7 +62,7 @@ class Instrument:
         self._random = {name: random.child(name) for name in streams}
         _refuse_shared(dispersed, table)
         self._sigma, self._quantum = self._white_errors(dispersed)
-        self._quantised = bool(self._quantum.any())
+        self.quantised = bool(self._quantum.any())
         self._dropout = dispersed.value(share("dropout", table.dropout))
         self._drops = bool(self._dropout.any())
         self._errors = TrueErrors(
@@ -76,6 +78,7 @@ class Instrument:
             for i in range(table.jitter + 1)
         ]
         self.rivals: Array | None = None
+        self.tap: Callable[[Array], Array] | None = None
 
     @property
     def bias(self) -> Array:
@@ -107,13 +110,15 @@ class Instrument:
         self._whole_bias = self.bias
         ideal, values = self._errors.read(truth)
         values = values + self._sigma * random["noise"].normal(size)
-        if self._quantised:
+        if self.quantised:
             rounded = self._quantum * np.rint(values / self._quantum)
             values = np.where(self._quantum > 0.0, rounded, values)
         for fault, is_bias in self._faults:
             healthy, values = values, fault.act(values)
             if is_bias:
                 self._whole_bias = self._whole_bias + np.nan_to_num(values - healthy)
+        if self.tap is not None:
+            values = self.tap(values)
         values = self._range.hold(wrap_rows(values, self._angles))
         detected = self.sensor.detect(values, ideal, truth, random["detect"])
         if detected is not values:

@@ -41,7 +41,8 @@ def _write_result(result: ResultData, folder: Path) -> None:
     table = columns(result)
     rows = zip(result.indices.tolist(), *table.values(), strict=True)
     write_csv(folder / "runs.csv", [["run", *table], *rows])
-    kept = [each.name for each in fields(Batch) if each.name != "onsets"]  # its remarks have those
+    elsewhere = ("onsets", "margins")  # in its remarks, and in a study's findings
+    kept = [each.name for each in fields(Batch) if each.name not in elsewhere]
     batch = Batch(**{name: getattr(result, name) for name in kept})
     storage.write_batch(folder / "arrays.npz", batch)
     content = {

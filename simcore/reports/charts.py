@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from simcore.arrays import Array
 from simcore.contracts.reproduction import listed
 from simcore.reports.cause_plots import cause_figures, sobol_figures
+from simcore.reports.margins import margin_figures
 from simcore.reports.panels import LIMIT_LINE, grid, label, legend_above
 from simcore.reports.tables import featured, limits_of
 from simcore.reports.tail_plot import tail_figures
@@ -32,6 +33,8 @@ def outcome_figures(outcome: OutcomeData) -> dict[str, Figure]:
     if isinstance(outcome, ResultData):
         units = DisplayUnits.of(outcome.scenario)
         return _spread({"": outcome}, units) | cause_figures(outcome) if outcome.runs > 1 else {}
+    if outcome.kind == "margins":
+        return margin_figures(strict(outcome.findings))
     if outcome.kind == "sensitivity":
         return sobol_figures(outcome.findings["indices"]) | cause_figures(featured(outcome))
     units = DisplayUnits.of(featured(outcome).scenario)

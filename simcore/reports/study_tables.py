@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from simcore.reports.causes import sobol_tables
+from simcore.reports.margins import margin_tables
 from simcore.reports.rare_tables import rare_tables
 from simcore.reports.table import Table, interval, number
 from simcore.reports.units import DisplayUnits
@@ -140,4 +141,5 @@ _BY_KIND: Mapping[str, Callable[..., list[Table]]] = {
     "tune": _tune,
     "sensitivity": sobol_tables,
     "rare": rare_tables,
+    "margins": margin_tables,
 }

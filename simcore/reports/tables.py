@@ -134,7 +134,10 @@ def tables(outcome: OutcomeData) -> list[Table]:
         result = featured(outcome)
         units = DisplayUnits.of(result.scenario)
         found = study_tables(outcome, units)
-        if len(outcome.results) == 1 and result.scenario.specification.requirements:
+        if outcome.kind == "margins":
+            table, required = _requirements(result, units), outcome.findings["required"]
+            found.append(replace(table, rows=[row for row in table.rows if row[0] in required]))
+        elif len(outcome.results) == 1 and result.scenario.specification.requirements:
             title = "Requirements, which do not decide this verdict"
             found.append(replace(_requirements(result, units), title=title))
         found.append(_failures(result))

@@ -16,6 +16,7 @@ from simcore.envelopes.moments import Moments
 from simcore.errors import InputError
 from simcore.files import new_file
 from simcore.flights.batch import Batch
+from simcore.flights.margins.measurement import Measurement
 from simcore.flights.scorecard import MetricInfo
 from simcore.kernel.history import History
 from simcore.kernel.status import Failure
@@ -89,6 +90,8 @@ def write_batch(path: Path, batch: Batch) -> None:
     if batch.onsets:
         index["onsets"] = list(batch.onsets)
         arrays["onsets"] = np.array(list(batch.onsets.values()))
+    if batch.margins:
+        index["margins"] = [asdict(each) for each in batch.margins]
     if batch.events:
         index["events"] = list(batch.events)
         arrays["events"] = np.array(list(batch.events.values()))
@@ -151,6 +154,7 @@ def read_batch(path: Path) -> Batch:
                 draw_units=units,
                 events=events,
                 onsets=onsets,
+                margins=[Measurement.restored(each) for each in index.get("margins", ())],
                 ended=arrays.get("ended"),
                 event_positions=positions,
             )

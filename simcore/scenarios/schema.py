@@ -137,6 +137,13 @@ class MetricTable(ComponentTable):
     above: Quantity | None = None
 
 
+class MarginsTable(Options):
+    at: Quantity | None = None
+    loops: list[str] = Field(default_factory=list)
+    window: Duration | None = None
+    amplitude: PerSignal | None = None
+
+
 class Requirement(Options):
     min: Quantity | None = None
     max: Quantity | None = None
@@ -202,6 +209,7 @@ class Specification(Options):
     abort: dict[str, Condition] = Field(default_factory=dict)
     score: Score = Field(default_factory=Score)
     metrics: dict[str, MetricTable] = Field(default_factory=dict)
+    margins: MarginsTable | None = None
     requirements: dict[str, Requirement] = Field(default_factory=dict)
     log: LogTable = Field(default_factory=LogTable)
 

@@ -16,6 +16,8 @@ from simcore.batching.ledger import Ledger, StartAgain
 from simcore.contracts.variable import Variable, find_variable
 from simcore.errors import InputError
 from simcore.flights.flying import Flight, with_finer_histories
+from simcore.flights.margins.copies import Copies
+from simcore.flights.margins.measuring import with_margins
 from simcore.instants import SECOND
 from simcore.kernel.clock import Stage, nanoseconds
 from simcore.lifting.per_run import LiftedEstimator
@@ -149,6 +151,9 @@ class Simulation:
                 note = "Commands were overridden, so no command line repeats these runs."
                 batch = replace(batch, notes=[*batch.notes, note])
             else:
+                setup, how = self._setup, self._execution
+                copies = Copies(setup.scenario, setup.plugins, how.batching, how.compiling)
+                batch = with_margins(batch, copies, self._keep)
                 batch = with_finer_histories(
                     batch,
                     self._setup.scenario,
