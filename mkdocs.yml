@@ -110,6 +110,8 @@ nav:
           - reference/report.md
           - reference/warnings.md
           - reference/margins.md
+          - reference/fmea.md
+          - reference/budget.md
       - Python names:
           - reference/api/studies.md
           - reference/api/results.md

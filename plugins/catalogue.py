@@ -229,6 +229,8 @@ def simcore_commands() -> Offers:
         "sensitivity": "simcore.cli.studies:sensitivity",
         "rare": "simcore.cli.rare:rare",
         "margins": "simcore.cli.studies:margins",
+        "fmea": "simcore.cli.studies:fmea",
+        "budget": "simcore.cli.studies:budget",
         "baseline": "simcore.cli.studies:baseline",
         "check": "simcore.cli.studies:check",
     }

@@ -53,8 +53,10 @@ from .scenarios.browsing import describe as describe
 from .scenarios.scenario import Scenario as Scenario
 from .scenarios.trimming import trim as trim
 from .studies.baselines import baseline as baseline
+from .studies.budget import budget as budget
 from .studies.comparing import compare as compare
 from .studies.execution import Execution as Execution
+from .studies.fmea import fmea as fmea
 from .studies.gating import check as check
 from .studies.margins import margins as margins
 from .studies.rare import rare as rare

@@ -24,7 +24,10 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 @pytest.fixture
 def simcore_gate(request: pytest.FixtureRequest) -> Callable[..., None]:
-    """Fly a scenario, and fail if it is worse than baselines/MODULE/TEST.toml beside the test."""
+    """Fly a scenario, and fail if it is worse than baselines/MODULE/TEST.toml beside the test.
+
+    With `fmea`, fail if a failure mode that the baseline survived loses runs; `pairs` adds pairs.
+    """
     calls = 0
 
     def gate(
@@ -37,8 +40,10 @@ def simcore_gate(request: pytest.FixtureRequest) -> Callable[..., None]:
         settings: "Settings | None" = None,
         plugins: "PluginFiles" = (),
         execution: "Execution | None" = None,
+        fmea: bool = False,
+        pairs: bool = False,
     ) -> None:
-        from simcore.studies import baselines, gating
+        from simcore.studies import baselines, fmea_gate, gating
         from simcore.studies.setup import Setup
 
         nonlocal calls
@@ -51,12 +56,23 @@ def simcore_gate(request: pytest.FixtureRequest) -> Callable[..., None]:
         setup = Setup(_located(scenario, folder), files).choosing(
             estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
         )
+        fmea_gate.require_options(fmea=fmea, pairs=pairs)
         if request.config.getoption("--simcore-update"):
-            baselines.write_baseline(file, setup, tolerances={}, execution=execution)
+            if fmea:
+                fmea_gate.write_baseline(file, setup, pairs=pairs, execution=execution)
+            else:
+                baselines.write_baseline(file, setup, tolerances={}, execution=execution)
             return
         if not file.exists():
             pytest.fail(f"there is no baseline {file}; run pytest --simcore-update", pytrace=False)
-        study = gating.gate(file, setup, execution)
+        modes = fmea_gate.read(file)
+        if (modes is not None, modes is not None and modes.pairs is not None) != (fmea, pairs):
+            problem = f"{file} was recorded with another `fmea` or `pairs`; record it again"
+            pytest.fail(problem, pytrace=False)
+        if modes is None:
+            study = gating.gate(file, setup, execution)
+        else:
+            study = fmea_gate.hold(file, modes, setup, execution)
         if not study.passed:
             pytest.fail(_account(study), pytrace=False)
         if study.findings["runs_needed"] or "diverged" in study.findings["warned"]:

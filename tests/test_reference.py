@@ -17,6 +17,8 @@ PUBLIC_MODULES = ["simcore", "plugins", *TOOLKIT]
 BUILT_INS = ["plants", "estimators", "controllers"]
 HOOKS = "simcore.registry.hooks.Hooks"
 STUDIES = {
+    "fmea",
+    "budget",
     "compare",
     "rare",
     "margins",

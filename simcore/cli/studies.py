@@ -114,6 +114,27 @@ def margins(
 
 
 @flying
+def fmea(
+    shared: Shared,
+    scenario: ScenarioName,
+    pairs: Annotated[bool, Option("--pairs", help="Try pairs of modes too.")] = False,
+    csv: Annotated[Path | None, Option(help="A CSV file for the table of modes.")] = None,
+) -> "simcore.Study":
+    """Try the failure modes of every sensor and actuator, each in --runs runs, and rank them."""
+    return simcore.fmea(scenario, pairs=pairs, csv=csv, **shared)
+
+
+@flying
+def budget(
+    shared: Shared,
+    scenario: ScenarioName,
+    metric: Annotated[str | None, Option(help="The metric; by default the headline.")] = None,
+) -> "simcore.Study":
+    """Divide a metric's mean square among the sensors' errors and the other sources."""
+    return simcore.budget(scenario, metric=metric, **shared)
+
+
+@flying
 def baseline(
     shared: Shared,
     scenario: ScenarioName,
@@ -122,11 +143,20 @@ def baseline(
         list[str] | None, Option(metavar="METRIC=AMOUNT", help='Such as "10 %" or "0.2 m".')
     ] = None,
     log: Annotated[Path | None, Option(help="Replay this log instead of flying.")] = None,
+    fmea: Annotated[bool, Option("--fmea", help="Record the failure modes instead.")] = False,
+    pairs: Annotated[bool, Option("--pairs", help="With --fmea, their pairs too.")] = False,
 ) -> "simcore.Result":
     """Record a scenario's metrics for `check`."""
     tolerances, overwrite = parse_settings(tolerance), shared["execution"].overwrite
     return simcore.baseline(
-        scenario, out, tolerances=tolerances, overwrite=overwrite, log=log, **shared
+        scenario,
+        out,
+        tolerances=tolerances,
+        overwrite=overwrite,
+        log=log,
+        fmea=fmea,
+        pairs=pairs,
+        **shared,
     )
 
 

@@ -60,7 +60,7 @@ class Draws:
         groups, paired = dependence.groups, paired and bool(dispersions)
         if paired:
             self._streams = saltelli.noise_streams(indices, len(groups))
-        self.random = root_streams(seed, self._streams, self._perturbed)
+        self.random = self._root(np.arange(len(indices)))
         if paired:
             numbers = {key: number for number, group in enumerate(groups) for key in group}
             sample = saltelli.shares(indices, list(numbers.values()), seed)
@@ -75,7 +75,10 @@ class Draws:
 
     def alone(self, column: int) -> Random:
         """Return the root of one run's streams."""
-        return root_streams(self._seed, self._streams[[column]], self._perturbed)
+        return self._root(np.array([column]))
+
+    def _root(self, columns: Indices) -> Random:
+        return root_streams(self._seed, self._streams[columns], self._perturbed)
 
     def _share(self, key: str, correlated: bool) -> Array:
         """Draw independent quantiles. Those of a dispersion that is only followed stay its own."""

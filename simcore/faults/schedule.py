@@ -28,7 +28,8 @@ class ScheduledFault:
     """A fault with its timing. `rows` are its targets within the values at its point.
 
     No fault takes an actuator's position or a parameter beyond the bounds of its `target`.
-    `streams` are those from which the fault itself draws.
+    `streams` are those from which the fault itself draws. It never begins in the `spared` runs.
+    `numbers` are those of the runs, by which they find their onsets in a list.
 
     Attributes:
         onset: When it first acted in each run, or infinity.
@@ -47,6 +48,8 @@ class ScheduledFault:
         target: Target | None = None,
         dispersed: Dispersed = NOMINAL,
         streams: Sequence[Random] = (),
+        numbers: Sequence[int] = (0,),
+        spared: Mask | None = None,
     ) -> None:
         self._streams, self._microsecond = streams, 0
         self._bounds = Bounds(())
@@ -55,13 +58,16 @@ class ScheduledFault:
         self._on_plant = target is not None and target.point != "reading"
         self._of_parameter = target is not None and target.point == "parameter"
         self.fault, self._table, self._rows = fault, table, list(rows)
-        earliest, first = _onsets(table, dispersed, random=random)
+        earliest, first = _onsets(table, dispersed, random=random, numbers=numbers)
+        if spared is not None:
+            earliest = np.where(spared, np.inf, earliest)
         if first >= end:
             raise KeyedError("onset", f"the fault cannot act: the scenario ends at {end:g} s")
         self.earliest = np.broadcast_to(earliest, len(random))
         self._duration, self._every = _spans(table, dispersed)
         drawn = any(dispersed.covers(key) for key in ("onset", "duration", "every"))
-        self.shared = not (drawn or isinstance(table.onset, Distribution) or table.when)
+        self.shared = not (drawn or isinstance(table.onset, Distribution | list) or table.when)
+        self.shared &= spared is None
         self.onset = np.full(len(random), np.inf)
         self.active = np.zeros(len(random), dtype=bool)
         self._elapsed, self._time = np.zeros(len(random)), 0.0
@@ -124,8 +130,18 @@ class ScheduledFault:
         return values
 
 
-def _onsets(table: FaultTable, dispersed: Dispersed, *, random: Random) -> tuple[Array, float]:
+def _onsets(
+    table: FaultTable, dispersed: Dispersed, *, random: Random, numbers: Sequence[int]
+) -> tuple[Array, float]:
     """Return each run's onset, and the earliest that any run can have."""
+    if isinstance(table.onset, list):
+        dispersed.refuse(("onset",), "the fault lists an onset for each run")
+        if max(numbers) >= len(table.onset):
+            problem = f"it lists {len(table.onset)} onsets, and so none for run {max(numbers)}"
+            raise KeyedError("onset", problem)
+        onsets = np.array(table.onset)[list(numbers)]
+        dispersed.record("onset", onsets, unit="s")
+        return onsets, min(table.onset)
     nominal = 0.0 if isinstance(table.onset, Distribution) else table.onset
     clock = replace(_CLOCK, value=nominal, lower=0.0)
     onsets = dispersed.value(clock)

@@ -22,6 +22,7 @@ from simcore.instants import SAME_INSTANT
 from simcore.kernel.loop import Loop
 from simcore.kernel.seat import Seat
 from simcore.metrics.at_events import OfEvent
+from simcore.metrics.failure_modes import ModeDetection
 from simcore.options.checking import KeyedError, at_key, parse_options
 from simcore.options.units import to_si
 from simcore.scenarios.schema import MetricTable
@@ -207,7 +208,8 @@ class _Card:
             check_shape(values, lost.shape, entry.metric, "result")
             if entry.above is not None:
                 values = np.where(np.isnan(values), np.nan, values > entry.above)
-            results[name] = np.where(lost | failed, np.nan, values)
+            kept = isinstance(entry.metric, ModeDetection)
+            results[name] = values if kept else np.where(lost | failed, np.nan, values)
         if self._seat.shadow:
             results["failed"] = np.where(lost, np.nan, failed)
         return results

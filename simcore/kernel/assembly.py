@@ -21,6 +21,7 @@ from simcore.kernel.instrument import Instrument
 from simcore.kernel.law import Law
 from simcore.kernel.oracle import TruthOracle
 from simcore.kernel.status import Status
+from simcore.kernel.switched_draws import SwitchedDraws
 from simcore.kernel.wiring import Wiring
 from simcore.kernel.world import World
 from simcore.modelling.model import Model
@@ -30,6 +31,7 @@ from simcore.options.checking import KeyedError, at_key
 from simcore.options.construction import declared_options
 from simcore.registry.registry import registry
 from simcore.scenarios.builder import Builder
+from simcore.scenarios.cases import cases_of
 from simcore.scenarios.models import ModelSource, build_plant
 from simcore.scenarios.scenario import Scenario
 from simcore.scenarios.schema import ActuatorTable, SensorTable, Timed
@@ -49,16 +51,22 @@ class Assembly:
     def __init__(
         self, scenario: Scenario, indices: Sequence[int], plugins: Iterable[str | Path] = ()
     ) -> None:
-        spec = self.specification = scenario.specification
+        spec, cases, numbers = scenario.specification, cases_of(scenario), indices
+        if cases is not None:
+            spec, numbers = cases.narrowed(spec, indices), cases.split(indices)[1].tolist()
+        self.specification = spec
         self.runs, self.status = len(indices), Status(indices)
         paired = spec.sampling == "saltelli"
-        self.draws = Draws(
-            spec.dispersions,
-            seed=spec.seed,
-            indices=indices,
-            paired=paired,
-            perturbed=spec.perturbed,
-        )
+        if cases is not None and (cases.streams or cases.errors):
+            self.draws: Draws = SwitchedDraws(spec, cases, indices)
+        else:
+            self.draws = Draws(
+                spec.dispersions,
+                seed=spec.seed,
+                indices=numbers,
+                paired=paired,
+                perturbed=spec.perturbed,
+            )
         self._random = self.draws.random
         self.builder = Builder(
             registry(plugins), self._random, folders=scenario.folders, presets=spec.estimators
@@ -92,7 +100,13 @@ class Assembly:
         self.instruments = {name: self._instrument(name, t) for name, t in spec.sensors.items()}
         self._refuse_too_many_events()
         self.faults = inject_faults(
-            spec, self.builder, world=self.world, instruments=self.instruments, draws=self.draws
+            spec,
+            self.builder,
+            world=self.world,
+            instruments=self.instruments,
+            draws=self.draws,
+            numbers=numbers,
+            spared={} if cases is None else cases.spared(indices),
         )
         self.draws.offered |= (
             spec.event_limits

@@ -1,8 +1,9 @@
 """Building a scenario's faults, and handing each to the part of the loop that it acts on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from simcore.arrays import Mask
 from simcore.contracts.abilities import fault_points
 from simcore.contracts.roles import Target
 from simcore.dispersions.draws import Dispersed, Draws
@@ -25,8 +26,13 @@ def inject_faults(
     world: World,
     instruments: Mapping[str, Instrument],
     draws: Draws,
+    numbers: Sequence[int],
+    spared: Mapping[str, Mask],
 ) -> dict[str, ScheduledFault]:
-    """Return the faults by name, after adding each to the `world` or to its instrument."""
+    """Return the faults by name, after adding each to the `world` or to its instrument.
+
+    `numbers` are those of the runs, and `spared` has the runs that do not have some of the faults.
+    """
     groups = {
         "plant": world.plant.parameters,
         "actuators": tuple(each.variable for each in world.actuation.actuators),
@@ -58,6 +64,8 @@ def inject_faults(
                 target=target,
                 dispersed=Dispersed(draws, path),
                 streams=streams,
+                numbers=numbers,
+                spared=spared.get(name),
             )
         if target.point == "reading":
             instrument = instruments[group.removeprefix("sensors.")]

@@ -21,6 +21,7 @@ def save(outcome: OutcomeData, folder: Path, overwrite: bool) -> None:
 
 def write(outcome: OutcomeData, out: OutFolder) -> None:
     """Write to a folder that has been claimed."""
+    from simcore.reports.fmea_tables import MODES_FILE, write_modes
     from simcore.reports.html import write_report
 
     with out.draft() as draft:
@@ -31,6 +32,8 @@ def write(outcome: OutcomeData, out: OutFolder) -> None:
         for number, result in enumerate(outcome.results.values()):
             (draft / f"case-{number}").mkdir()
             _write_result(result, draft / f"case-{number}")
+        if outcome.kind == "fmea":
+            write_modes(draft / MODES_FILE, outcome.to_json())
         content = {"summary": outcome.to_json(), "cases": list(outcome.results)}
         storage.write_manifest(draft, outcome.kind, content | {"files": digests(draft)})
 

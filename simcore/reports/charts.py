@@ -9,7 +9,9 @@ from matplotlib.figure import Figure
 
 from simcore.arrays import Array
 from simcore.contracts.reproduction import listed
+from simcore.reports.budget_plots import budget_figures
 from simcore.reports.cause_plots import cause_figures, sobol_figures
+from simcore.reports.fmea_plots import fmea_figures
 from simcore.reports.margins import margin_figures
 from simcore.reports.panels import LIMIT_LINE, grid, label, legend_above
 from simcore.reports.tables import featured, limits_of
@@ -37,9 +39,14 @@ def outcome_figures(outcome: OutcomeData) -> dict[str, Figure]:
         return margin_figures(strict(outcome.findings))
     if outcome.kind == "sensitivity":
         return sobol_figures(outcome.findings["indices"]) | cause_figures(featured(outcome))
+    if outcome.kind == "fmea":
+        return fmea_figures(strict(outcome.findings))
     units = DisplayUnits.of(featured(outcome).scenario)
     if outcome.kind == "rare":
         return tail_figures(strict(outcome.findings), units)
+    if outcome.kind == "budget":
+        shown = units.metric(outcome.findings["metric"], outcome.findings["unit"])
+        return budget_figures(strict(outcome.findings), shown)
     if "points" not in outcome.findings:
         return _spread(outcome.results, units)
     found: PointFindings = strict(outcome.findings)

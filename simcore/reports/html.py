@@ -1,11 +1,13 @@
 """The report of a simulation or a study: report.html, and its plots as PNG files."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from simcore.reports.charts import outcome_figures
 from simcore.reports.envelope_charts import MOST_CASES, envelope_charts
+from simcore.reports.fmea_tables import command_table
 from simcore.reports.outcomes import cases_of, first_charts, first_envelope, leading, summary_of
 from simcore.reports.packing import Packed, pack
 from simcore.reports.page import write_page
@@ -13,7 +15,7 @@ from simcore.reports.plots import ELLIPSE, envelope_figures, loop_figures
 from simcore.reports.run_charts import RunCharts
 from simcore.reports.trajectories import TRAJECTORY, landing_figures
 from simcore.reports.units import DisplayUnits
-from simcore.results.study import OutcomeData
+from simcore.results.study import OutcomeData, StudyData
 
 
 def write_report(outcome: OutcomeData, folder: Path) -> None:
@@ -35,13 +37,17 @@ def write_report(outcome: OutcomeData, folder: Path) -> None:
     if len(spread) > MOST_CASES:
         remarks.append(f"The envelopes are those of the first {MOST_CASES} cases.")
     versions = "\n".join(f"{name} {version}" for name, version in result.versions.items())
+    summary, first_figures, above = summary_of(outcome), [TRAJECTORY, *landings], list(findings)
+    if isinstance(outcome, StudyData) and outcome.kind == "fmea":  # its tables are long
+        summary = replace(summary, tables=[*summary.tables, command_table(outcome.findings)])
+        first_figures, above = above, first_figures
     write_page(
         folder,
-        summary_of(outcome),
+        summary,
         packed=Packed(packed.data, remarks),
         figures=findings | landings | of_all | of_one,
-        first=[TRAJECTORY, *landings],
-        above=list(findings),
+        first=first_figures,
+        above=above,
         below=[*of_all, *(title for title in of_one if title.startswith(ELLIPSE))],
         appendix=[result.scenario.to_toml(), versions],
     )

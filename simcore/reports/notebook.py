@@ -81,7 +81,7 @@ def _of_the_whole(
     if "shown" in outcome.findings and all(name in metrics for name in names):
         shown = {**outcome.findings, "shown": names or outcome.findings["shown"]}
         return next(iter(outcome_figures(replace(outcome, findings=shown)).values()))
-    if outcome.kind in ("sensitivity", "rare", "margins") and not names:
+    if outcome.kind in ("sensitivity", "rare", "margins", "fmea", "budget") and not names:
         return next(iter(outcome_figures(outcome).values()), None)
     return None
 

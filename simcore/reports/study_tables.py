@@ -4,7 +4,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from simcore.reports.budget_table import budget_tables
 from simcore.reports.causes import sobol_tables
+from simcore.reports.fmea_tables import fmea_tables
 from simcore.reports.margins import margin_tables
 from simcore.reports.rare_tables import rare_tables
 from simcore.reports.table import Table, interval, number
@@ -136,6 +138,8 @@ def _percent(value: float | None) -> str:
 _BY_KIND: Mapping[str, Callable[..., list[Table]]] = {
     "compare": _compare,
     "check": _check,
+    "fmea": fmea_tables,
+    "budget": budget_tables,
     "sweep": _points,
     "stress": _points,
     "tune": _tune,

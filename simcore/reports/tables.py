@@ -10,6 +10,7 @@ from simcore.reports.causes import cause_tables
 from simcore.reports.study_tables import study_tables
 from simcore.reports.table import Table, number
 from simcore.reports.units import DisplayUnits, Shown
+from simcore.results.fmea import SURVIVED
 from simcore.results.landing import PROBABILITY
 from simcore.results.requirements import Judgement
 from simcore.results.result import ABORT, ResultData
@@ -41,7 +42,9 @@ def verdict(outcome: OutcomeData) -> str:
 
 def has_reservations(outcome: OutcomeData) -> bool:
     """Return whether the verdict says more than that the requirements are met or not."""
-    return isinstance(outcome, ResultData) and bool(_caveats(outcome))
+    if isinstance(outcome, StudyData):
+        return outcome.kind == "fmea" and outcome.findings["modes"][0]["verdict"] != SURVIVED
+    return bool(_caveats(outcome))
 
 
 def _caveats(result: ResultData) -> list[str]:
@@ -140,7 +143,8 @@ def tables(outcome: OutcomeData) -> list[Table]:
         elif len(outcome.results) == 1 and result.scenario.specification.requirements:
             title = "Requirements, which do not decide this verdict"
             found.append(replace(_requirements(result, units), title=title))
-        found.append(_failures(result))
+        if outcome.kind != "fmea":  # its table counts the failures of every mode
+            found.append(_failures(result))
     return [table for table in found if table.rows]
 
 

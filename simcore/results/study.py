@@ -9,6 +9,8 @@ from simcore.results.result import ResultData
 from simcore.results.storage import strict
 
 _MOST_NAMED = 3
+_EFFECTS_OF_FAULTS = ("diverged", "inconsistent", "locked-out", "no-value")
+"""In the cases of a failure-mode study that have a fault, these are findings and no warnings."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,10 +27,15 @@ class StudyData:
     def warnings(self) -> tuple[Doubt, ...]:
         """The warnings of all simulations. Each message starts with the cases that it concerns."""
         cases: dict[tuple[str, str], list[str]] = {}
-        for name, result in self.results.items():
-            for each in result.warnings:
-                cases.setdefault((each.kind, each.message), []).append(name)
-        found = merged(each for result in self.results.values() for each in result.warnings)
+        said = [
+            (name, each)
+            for place, (name, result) in enumerate(self.results.items())
+            for each in result.warnings
+            if not (self.kind == "fmea" and place and each.kind in _EFFECTS_OF_FAULTS)
+        ]
+        for name, each in said:
+            cases.setdefault((each.kind, each.message), []).append(name)
+        found = merged(each for _, each in said)
         if len(self.results) == 1:
             return found
         return tuple(

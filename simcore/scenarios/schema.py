@@ -13,6 +13,7 @@ from simcore.options.checking import KeyedError, Options
 from simcore.options.units import Duration, Hertz, PerSignal, Quantity, Seconds, Unit
 from simcore.scenarios.component_table import ComponentTable as ComponentTable
 from simcore.scenarios.component_table import Timed as Timed
+from simcore.scenarios.fmea_table import FmeaTable
 from simcore.scenarios.log_table import LogTable
 from simcore.scenarios.sensor_table import SensorTable as SensorTable
 
@@ -112,7 +113,7 @@ class Trigger(Options):
 
 class FaultTable(ComponentTable):
     target: str
-    onset: Distribution | Seconds = 0.0
+    onset: Distribution | Seconds | Annotated[list[Seconds], Field(min_length=1)] = 0.0
     when: Trigger | None = None
     duration: Duration | None = None
     every: Duration | None = None
@@ -212,6 +213,7 @@ class Specification(Options):
     margins: MarginsTable | None = None
     requirements: dict[str, Requirement] = Field(default_factory=dict)
     log: LogTable = Field(default_factory=LogTable)
+    fmea: FmeaTable = Field(default_factory=FmeaTable)
 
     @field_validator("dispersions")
     @classmethod

@@ -10,7 +10,7 @@ from simcore.errors import InputError
 from simcore.files import new_file
 from simcore.outcomes.result import Result
 from simcore.results.statistics import deviation
-from simcore.studies import baseline_file, replay_gate
+from simcore.studies import baseline_file, fmea_gate, replay_gate
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.baseline_file import KEPT_RUNS, TOLERANCE, Baseline
 from simcore.studies.execution import Execution
@@ -34,6 +34,8 @@ def baseline(
     plugins: PluginFiles = (),
     execution: Execution | None = None,
     log: str | Path | None = None,
+    fmea: bool = False,
+    pairs: bool = False,
 ) -> Result:
     """Fly a scenario, and record its metrics in a file to which `check` holds later code.
 
@@ -46,9 +48,12 @@ def baseline(
             as "10 %", or an amount such as "0.2 m". The default is "5 %".
         overwrite: Whether to replace a file that exists. Its tolerances are kept.
         log: A sensor log to replay with the scenario instead of flying it.
+        fmea: Whether to record which failure modes the loop survives, in place of its metrics.
+        pairs: With `fmea`, whether to record pairs of modes too.
 
     Returns:
-        The result that was recorded. For a log, it holds the replay's scores as one run.
+        The result that was recorded. For a log, it holds the replay's scores as one run. For
+            `fmea`, it is that of the fault-free loop, with the study's verdict as a note.
     """
     file = Path(file)
     if file.exists() and not overwrite:
@@ -56,6 +61,11 @@ def baseline(
     setup = Setup(scenario, plugins).choosing(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
     )
+    fmea_gate.require_options(fmea=fmea, pairs=pairs)
+    if fmea:
+        if tolerances or log is not None:
+            raise InputError("a baseline of failure modes has neither a tolerance nor a log")
+        return fmea_gate.write_baseline(file, setup, pairs=pairs, execution=execution)
     if log is not None:
         return replay_gate.write_baseline(
             file, Path(log), setup, tolerances=tolerances or {}, execution=execution

@@ -16,6 +16,7 @@ from simcore.code_names import names_in
 from simcore.registry.hooks import KINDS
 from simcore.registry.plugin_folder import is_installed, recall
 from simcore.registry.registry import Registry
+from simcore.scenarios.cases import cases_of
 from simcore.scenarios.scenario import Scenario
 from simcore.tracebacks import PACKAGES
 
@@ -26,6 +27,8 @@ _LONGEST_PATH = 1000
 def fingerprint(scenario: Scenario, plugins: Sequence[str | Path], registry: Registry) -> str:
     """Cover the tables, the Python objects and data files in them, the plugins and the release."""
     tables = {key: value for key, value in scenario.tables.items() if key != "runs"}
+    if (cases := cases_of(scenario)) is not None:
+        tables["cases"] = vars(cases)
     walk = _Walk([*scenario.folders, *(Path(each).parent for each in plugins), Path()], registry)
     digest = hashlib.sha256()
     recall()

@@ -60,6 +60,11 @@ class Fleet:
         """Tell the progress report how many runs the whole study will take."""
         self._total = runs
 
+    def use_all_cores(self) -> None:
+        """Divide the runs to come among the cores, unless the execution says where they fly."""
+        if self._execution.workers is None and self._threads is None:
+            self._workers = _cores()
+
     def fly(self, setup: Setup, runs: range | None = None, keep: Sequence[int] = ()) -> Result:
         return self.result(setup, self.batch(setup, runs, keep))
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from simcore.errors import InputError
 from simcore.outcomes.study import Study
 from simcore.scenarios.scenario import Scenario
-from simcore.studies import baseline_file, replay_gate
+from simcore.studies import baseline_file, fmea_gate, replay_gate
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.baseline_file import Baseline
 from simcore.studies.execution import Execution
@@ -44,18 +44,21 @@ def check(
             "unit", the change in "percent", the "tolerance", a "reason", and the "verdict":
             "holds", "improved", "WORSE" or "MISSING". "runs_needed", in a row and overall, is None
             unless the gate needs that many runs to see a tolerance. "paired" says whether the
-            runs were paired.
+            runs were paired. For a baseline of failure modes, "metrics" has the share of lost runs
+            of each mode and of the case "fault-free", and "replay" is a command that repeats one.
     """
     file = Path(file)
-    stored = replay_gate.read(file) or baseline_file.read(file)
+    stored = replay_gate.read(file) or fmea_gate.read(file) or baseline_file.read(file)
     source = _source(stored.scenario, file.parent)
     files = [*(file.parent / each for each in stored.plugins), *plugins]
-    count = [("runs", stored.runs)] if isinstance(stored, Baseline) else []
+    count = [] if isinstance(stored, replay_gate.ReplayBaseline) else [("runs", stored.runs)]
     setup = Setup(source, files, changes=(*stored.settings, *count)).choosing(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
     )
     if isinstance(stored, Baseline):
         return gate(file, setup, execution)
+    if isinstance(stored, fmea_gate.FmeaBaseline):
+        return fmea_gate.hold(file, stored, setup, execution)
     return replay_gate.hold(file, stored, setup, execution)
 
 
