@@ -289,7 +289,5 @@ def _sentences(found: BudgetFindings, without_sources: Array) -> Iterator[str]:
         if not math.isclose(without_sources.min(), without_sources.max(), rel_tol=_NOTABLE):
             yield "That part varies from run to run, since a component draws numbers of its own."
     if abs(shares[INTERACTION]) >= _NOTABLE:
-        yield (
-            f"The sources do not add up: together they cause {100 * abs(shares[INTERACTION]):.3g} "
-            f"% {'more' if shares[INTERACTION] > 0 else 'less'} than one by one."
-        )
+        share = 100 * shares[INTERACTION]
+        yield f"The sources do not add up: their interaction has a share of {share:.3g} %."
