@@ -256,7 +256,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--repeats", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=10_000)  # lower ones served for tuning
+    parser.add_argument("--first-seed", type=int, default=20_000)  # lower ones served for tuning
     parser.add_argument("--rocket", type=int, metavar="PLAIN_RUNS")
     parser.add_argument("--rare-runs", type=int, default=20_000)
     given = parser.parse_args()

@@ -34,6 +34,7 @@ FEWEST_RUNS = 2000
 _SOURCES_SHARE = 0.01
 """Of all runs, for flying failing runs again with one source of randomness drawn anew."""
 _RUNS_PER_SOURCE = 200
+_FAILING_SAMPLE = 2000
 
 
 def rare(
@@ -172,7 +173,7 @@ def _sources(
     count = min(_RUNS_PER_SOURCE, spare // len(streams))
     if not (count and tail.hits.any()):
         return []
-    places = np.random.default_rng(spec.seed).choice(np.flatnonzero(tail.hits), count)
+    places = tail.failing(count)
     failing = [tail.lineage.chain(run) for run in last.runs[places].tolist()]
     chains = [replace(each, anew=name) for name in streams.values() for each in failing]
     runs = range(tail.runs, tail.runs + len(chains))
@@ -202,9 +203,10 @@ def _draws(flown: Batch, tail: Tail) -> list[DrawShift]:
         return values[runs][np.isfinite(values[runs])]
 
     rows: list[DrawShift] = []
+    hits = tail.levels[-1].runs[tail.failing(_FAILING_SAMPLE)]
     for name, values in flown.draws.items():
         plain = among(values, tail.levels[0].runs)
-        failing = among(values, tail.levels[-1].runs[tail.hits])
+        failing = among(values, hits)
         if len(plain) and len(failing) and np.ptp(plain) > 0.0:
             sigmas = (failing - plain.mean()) / plain.std()
             rows.append(
@@ -235,7 +237,8 @@ def _doubts(failure: BeyondLimit | Lost, tail: Tail, flown: Batch, typical: Resu
                 "metric that grows on the way"
             )
         return [Doubt("rare-event", each) for each in messages]
-    failed = np.isin(tail.levels[-1].runs[tail.hits], [each.run for each in flown.failures])
+    hits = tail.levels[-1].runs[tail.failing(_FAILING_SAMPLE)]
+    failed = np.isin(hits, [each.run for each in flown.failures])
     if failed.any():
         messages.append(
             f"{failed.mean():.0%} of the probability is that of runs that failed, which have no "

@@ -2,7 +2,8 @@
 
 Plain runs come first. About the highest tenth of them start Markov chains, whose runs are perturbed
 from one another and stay above that level. The highest of those start the next chains, and so on.
-The probability is the product of the shares that went on.
+The probability is the product of the shares that went on. On the first level, the chains whose
+score is steepest are split into copies of less weight, lest a steep failure mode die out there.
 
 All runs that descend from one plain run are a family. Families are independent repeats, so their
 shares w of the runs beyond a value give its relative variance, sum(w^2) - 1 / (plain runs).
@@ -27,10 +28,10 @@ ENOUGH_HITS = 400
 """Plain runs beyond the limit that give its probability within a tenth."""
 FEWEST_FAMILIES = 20
 """With fewer, their own spread is too poorly known for an interval."""
-_OUTSIZED = 3.5
+_OUTSIZED = 4.0
 """Of n families with exponential sizes, the largest has about 1 + ln(n) times the mean size.
 
-In trials, 98 % of problems with one mode stayed within 3.2 times that; a steep mode gave about 10.
+In trials with one failure mode, 98 % of the studies stayed within 3.2 times that.
 """
 _PLATEAU = 0.1
 """A level is a plateau if fewer than this share of the runs that should pass it do."""
@@ -39,8 +40,13 @@ _CHAIN_LENGTH = 10
 _ACCEPTANCE = 0.44
 """The share of accepted steps to aim for (Papaioannou and others, 2015)."""
 _FIRST_STEP = 0.6
-_SHORT_STEP = 0.3
-"""It suits a mode four or five sigmas out. Every other step is no longer, so such a chain moves."""
+_SHORT_STEP, _SHORT_TURNS = 0.3, (1, 2, 3, 5, 7)
+"""This step suits a mode four or five sigmas out. In these turns, no step is longer."""
+_SPLIT_AFTER, _SPLIT_SHARE, _COPIES = 3, 0.01, 8
+"""After three steps, most chains of a mode three times as steep are in the top hundredth."""
+_STEEP_HITS, _STEEP_RATIO = 0.2, 3.0
+"""With one mode, split chains give 7 % of the hits, and hit as often as others. A steep mode that
+was too thinly sampled gave about 40 %, and hit nine times as often."""
 _ONE_SIDED = 0.975
 _WIDENING = 1.1
 """Without it, 93 % of 400 trial intervals held: a low estimate also lacks the large families."""
@@ -72,7 +78,7 @@ class Level:
     """A sample of the runs that score above `threshold`, which has the `probability`.
 
     A run stands in `runs` again for each step from it that was rejected. `families` has the plain
-    run from which each descends, of `plain` such runs in all.
+    run from which each descends, of `plain` such runs in all. `weights` are relative.
     """
 
     threshold: float
@@ -81,11 +87,15 @@ class Level:
     scores: Array
     families: Indices
     plain: int
+    weights: Array
 
     def family_shares(self, among: Mask) -> Array:
-        counts = np.unique(self.families[among], return_counts=True)[1]
-        shares: Array = counts / counts.sum()
+        sizes = np.bincount(self.families[among], self.weights[among])
+        shares: Array = sizes[sizes > 0] / sizes.sum()
         return shares
+
+    def share(self, among: Mask) -> float:
+        return float(self.weights[among].sum() / self.weights.sum())
 
     def beyond(self, value: float) -> tuple[float, float, float]:
         """Return the probability of a score above `value`, and its 95 % interval.
@@ -107,7 +117,7 @@ class Level:
             unseen = share_bounds(0, int(1.0 / squares) or 1, _ONE_SIDED)[1]
             high = min(self.probability * factor * unseen, 1.0)
             return high, 0.0, high
-        probability = self.probability * count / len(hits)
+        probability = self.probability * self.share(hits)
         return probability, probability / factor, min(probability * factor, 1.0)
 
 
@@ -131,6 +141,21 @@ class Tail:
         """The effective number of independent families among the hits."""
         hits = self.hits
         return float(1.0 / np.sum(self.levels[-1].family_shares(hits) ** 2)) if hits.any() else 0.0
+
+    def failing(self, count: int) -> Indices:
+        """Return the places in the last level of evenly spread hits, by their weights."""
+        places = np.flatnonzero(self.hits)
+        if not len(places):
+            return places
+        reached = np.cumsum(self.levels[-1].weights[places])
+        return places[np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])]
+
+    def _has_steep_mode(self) -> bool:
+        """Return whether the split chains still climb faster, two or more levels later."""
+        split, hits = self.levels[-1].weights < 1.0, self.hits
+        if len(self.levels) < 4 or split[hits].mean() <= _STEEP_HITS:
+            return False
+        return bool(split.all() or hits[split].mean() > _STEEP_RATIO * hits[~split].mean())
 
     def estimate(self) -> tuple[float, float, float]:
         """Return the probability, which is never 0, and its 95 % interval."""
@@ -162,6 +187,12 @@ class Tail:
                 "no run passed the limit, so the probability is only an upper bound, for failures "
                 "that come on gradually; ask for a nearer limit, or give more `runs`"
             )
+        elif self._has_steep_mode():
+            found.append(
+                "there is a second failure mode of another steepness, which few of the plain runs "
+                "led to, so the truth may lie above the interval; study each way to fail with a "
+                "metric of its own"
+            )
         elif len(self.levels) > 1:
             shares = self.levels[-1].family_shares(hits)
             usual = (1.0 + math.log(len(shares))) / len(shares)
@@ -182,9 +213,11 @@ def subset_simulation(score: Score, limit: float, *, runs: int, seed: int) -> Ta
     _fly_plain(tail, score, int(PLAIN_SHARE * runs))
     step = _FIRST_STEP
     for share in _LEVEL_SHARES:
-        chains = int(share * runs) // (_CHAIN_LENGTH - 1)
         last, hits = tail.levels[-1], tail.hits.sum()
-        is_plain = len(tail.levels) == 1
+        is_plain, cost = len(tail.levels) == 1, _CHAIN_LENGTH - 1.0
+        if is_plain:
+            cost += _SPLIT_SHARE * (_COPIES - 1) * (cost - _SPLIT_AFTER)
+        chains = int(share * runs / cost)
         if hits >= (min(ENOUGH_HITS, chains) if is_plain else chains / 2):
             break
         threshold = _next_threshold(tail, chains)
@@ -204,7 +237,11 @@ def _fly_plain(tail: Tail, score: Score, most: int) -> None:
         piece = range(len(scores), min(max(2 * len(scores), _FIRST_PIECE), most))
         scores = np.concatenate([scores, score(piece, tail.lineage)])
     tail.runs, runs = len(scores), np.arange(len(scores))
-    tail.levels = [Level(-math.inf, 1.0, runs, scores, families=runs, plain=len(runs))]
+    tail.levels = [
+        Level(
+            -math.inf, 1.0, runs, scores, families=runs, plain=len(runs), weights=np.ones(len(runs))
+        )
+    ]
 
 
 def _next_threshold(tail: Tail, wanted: int) -> float:
@@ -232,27 +269,37 @@ def _climb(
 ) -> float:
     """Add the level above `threshold`, and return the size of step that suits it."""
     last, lineage = tail.levels[-1], tail.lineage
-    above = np.flatnonzero(last.scores > threshold)
-    seeds = np.resize(random.permutation(above), chains)
-    runs, scores = [last.runs[seeds]], [last.scores[seeds]]
+    above = last.scores > threshold
+    seeds = np.resize(random.permutation(np.flatnonzero(above)), chains)
+    runs, scores, weights = [last.runs[seeds]], [last.scores[seeds]], last.weights[seeds]
+    steepness = np.zeros(chains)
     for turn in range(1, _CHAIN_LENGTH):
-        new = range(tail.runs, tail.runs + chains)
-        is_short = turn % 2 == 1
+        new, is_short = range(tail.runs, tail.runs + len(seeds)), turn in _SHORT_TURNS
+        size = min(step, _SHORT_STEP) if is_short else step
         lineage.parents[new.start : new.stop] = runs[-1]
-        lineage.steps[new.start : new.stop] = round(min(step, _SHORT_STEP) if is_short else step, 2)
+        lineage.steps[new.start : new.stop] = round(size, 2)
         proposed, tail.runs = score(new, lineage), new.stop
+        if turn <= _SPLIT_AFTER:
+            with np.errstate(all="ignore"):  # scores may be infinite
+                steepness += np.fmax((proposed - scores[-1]) ** 2, 0.0)
         accepted = proposed > threshold
         runs.append(np.where(accepted, np.arange(new.start, new.stop), runs[-1]))
         scores.append(np.where(accepted, proposed, scores[-1]))
-        if not is_short or step <= _SHORT_STEP:
+        if size == step:
             step = min(max(step * math.exp(accepted.mean() - _ACCEPTANCE), 0.01), 1.0)
+        if turn == _SPLIT_AFTER and len(tail.levels) == 1:
+            copies = np.ones(chains, dtype=int)
+            copies[np.argsort(-steepness, kind="stable")[: int(_SPLIT_SHARE * chains)]] = _COPIES
+            seeds, weights = seeds.repeat(copies), (weights / copies).repeat(copies)
+            runs, scores = ([each.repeat(copies) for each in past] for past in (runs, scores))
     level = Level(
         threshold,
-        last.probability * len(above) / len(last.runs),
+        last.probability * last.share(above),
         np.concatenate(runs),
         np.concatenate(scores),
         families=np.tile(last.families[seeds], _CHAIN_LENGTH),
         plain=last.plain,
+        weights=np.tile(weights, _CHAIN_LENGTH),
     )
     tail.levels.append(level)
     return step
