@@ -309,11 +309,10 @@ def _traced_ufunc(ufunc: np.ufunc, method: str, inputs: Value, options: Value) -
         refuse(f"`{name}` is not traced")
     if method == "__call__" and not options:
         return elementwise(SCALAR_FUNCTIONS[name], *held)
-    function = SCALAR_FUNCTIONS[name]
     if method in ("reduce", "accumulate"):
-        if name == "add":
-            function = operator.add  # a sum counts truth values
+        if name in ("add", "multiply") and _kind(held[0]) is bool:  # a sum counts truth values
+            held = [_each(partial(cast, kind=int), held[0])]
         elif name.startswith("logical"):
             held = [_each(partial(cast, kind=bool), held[0])]
-    general = np.frompyfunc(function, ufunc.nin, 1, identity=ufunc.identity)
+    general = np.frompyfunc(SCALAR_FUNCTIONS[name], ufunc.nin, 1, identity=ufunc.identity)
     return symbolic(getattr(general, method)(*held, **options))

@@ -5,22 +5,27 @@ selected by the conditions of the branches.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from simcore.compiling.graph import Graph, Symbol, Value
 
 _MOST_SUBJECTS = 24
 """The values that one way may test. It ends a loop that runs until it has converged."""
 
+_Ranges = dict[int, tuple[float, float]]
+"""For each symbol that was tested, by its number, the range (low, high] in which it lies."""
+
 
 class _Way:
-    """One way through a call. It follows `script`, and from there on takes every true side."""
+    """One way through a call. It takes the true side of every branch that its `ranges` leave open.
 
-    def __init__(self, script: Sequence[bool], ranges: dict[int, tuple[float, float]]) -> None:
-        self._script, self._inherited = script, len(ranges)
-        self.ranges = dict(ranges)
-        """For each symbol that was tested, the range (low, high] in which it lies on this way."""
-        self.taken: list[tuple[Symbol, bool]] = []
+    Ranges define it, and not an order of sides, since a repeated call may meet other branches.
+    """
+
+    def __init__(self, ranges: _Ranges, inherited: int) -> None:
+        self.ranges, self._inherited = dict(ranges), inherited
+        self.passed: list[tuple[Symbol, _Ranges]] = []
+        """The conditions of the open branches, each with the ranges of its false side."""
 
     def decide(self, condition: Symbol) -> bool:
         subject, limit, below = _as_limit(condition)
@@ -29,11 +34,10 @@ class _Way:
             return (high <= limit) == below
         if len(self.ranges) - self._inherited > _MOST_SUBJECTS:
             raise RecursionError(f"more than {_MOST_SUBJECTS} branches follow one another")
-        depth = len(self.taken)
-        side = self._script[depth] if depth < len(self._script) else True
-        self.taken.append((condition, side))
-        self.ranges[subject.number] = (low, limit) if side == below else (limit, high)
-        return side
+        true, false = ((low, limit), (limit, high)) if below else ((limit, high), (low, limit))
+        self.passed.append((condition, self.ranges | {subject.number: false}))
+        self.ranges[subject.number] = true
+        return True
 
 
 def _as_limit(condition: Symbol) -> tuple[Symbol, float, bool]:
@@ -58,17 +62,16 @@ class Branches:
         self,
         call: Callable[[], Value],
         join: Callable[[Symbol, Value, Value], Value],
-        script: Sequence[bool] = (),
+        ranges: _Ranges | None = None,
     ) -> Value:
         """Return the result of `call` on all its ways. `join` selects between two results."""
-        way = _Way(script, self._ways[-1].ranges if self._ways else {})
+        inherited = self._ways[-1].ranges if self._ways else {}
+        way = _Way(ranges or inherited, len(inherited))
         self._ways.append(way)
         try:
             result = call()
         finally:
             self._ways.pop()
-        sides = [side for _, side in way.taken]
-        for depth in reversed(range(len(script), len(sides))):
-            other = self.joined(call, join, [*sides[:depth], False])
-            result = join(way.taken[depth][0], result, other)
+        for condition, other_side in reversed(way.passed):
+            result = join(condition, result, self.joined(call, join, other_side))
         return result

@@ -61,7 +61,8 @@ class Differentiated(NamedTuple):
 
     All other entries are zero everywhere. The mark tells the smooth pieces of the function apart:
     it changes where the function may jump. It is NaN exactly on such a switch or on a kink, since
-    the branch that is taken there says nothing of the slope around it.
+    the branch that is taken there says nothing of the slope around it. It is also NaN where the
+    function is not finite, which is how a tape leaves a point to Python.
     """
 
     tape: Tape
@@ -125,7 +126,9 @@ class _ChainRule:
     def mark(self, outputs: list[_Dual]) -> Scalar:
         # Logarithms of distinct numbers are weights with which two changes hardly ever cancel.
         total = sum(math.log(place + math.pi) * each for place, each in enumerate(self._switches))
-        return select(self._any(reduce(or_, (each.ties for each in outputs), 0)), math.nan, total)
+        tied = self._any(reduce(or_, (each.ties for each in outputs), 0))
+        finite = abs(sum((each.value for each in outputs), 0.0)) < math.inf
+        return select(tied, math.nan, select(finite, total, math.nan))
 
     def _step(self, name: str, *duals: Value) -> _Dual:
         operands, given, ties = zip(*map(_as_dual, duals), strict=True)

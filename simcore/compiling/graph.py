@@ -258,6 +258,12 @@ def logical(name: str) -> Callable[..., Scalar]:
     return act
 
 
+def _add(first: Scalar, second: Scalar) -> Scalar:
+    if kind_of(first) is kind_of(second) is bool:
+        refuse("the sum of two truth values is 2 for Python and True for numpy; use `int` or `|`")
+    return operate("add", first, second)
+
+
 def _binary(act: str | Callable[..., Scalar], *, swapped: bool = False) -> Callable[..., Scalar]:
     def method(self: "Symbol", other: Value) -> Scalar:
         if type(other) is not Symbol and not isinstance(other, NUMBERS):
@@ -280,7 +286,7 @@ class Symbol:
         self.graph, self.number, self.name = graph, number, name
         self.operands, self.kind = operands, kind
 
-    __add__, __radd__ = _binary("add"), _binary("add", swapped=True)
+    __add__, __radd__ = _binary(_add), _binary(_add, swapped=True)
     __sub__, __rsub__ = _binary("sub"), _binary("sub", swapped=True)
     __mul__, __rmul__ = _binary("mul"), _binary("mul", swapped=True)
     __truediv__, __rtruediv__ = _binary("div"), _binary("div", swapped=True)
@@ -333,8 +339,13 @@ class Symbol:
     def __hash__(self) -> NoReturn:
         refuse("a value that varies is used as a key")
 
-    def __format__(self, _: str) -> str:
+    def __format__(self, form: str) -> str:
+        if self.kind is not float:  # it may become a key or a name
+            return format(self.kind(self), form)
         return "?"  # the message of an exception, which Python itself raises if it comes to that
+
+    def __str__(self) -> str:
+        return format(self)
 
     def __deepcopy__(self, _: object) -> "Symbol":
         return self

@@ -6,6 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from simcore.compiling.obstacles import refuse
+
+_MOST_ENTRIES = 2**18
+"""Comparing so many at every call costs about half as much as a step in Python."""
+
 
 class Guard:
     """The attributes, globals, containers and arrays that went into a trace, as they were."""
@@ -32,6 +37,8 @@ class Guard:
         return value
 
     def watch_array(self, array: Any) -> None:
+        if array.size > _MOST_ENTRIES:
+            refuse(f"it reads an array of more than {_MOST_ENTRIES:,} entries")
         if (id(array),) not in self._seen:
             self._seen.add((id(array),))
             self._arrays.append(array)

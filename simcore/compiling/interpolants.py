@@ -114,7 +114,10 @@ def _univariate_spline(spline: Value, x: Value) -> Value:
     if spline.ext == 3:
         x = elementwise(lambda each: operate("min", operate("max", each, inner[0]), inner[-1]), x)
     knots = np.pad(inner, degree, mode="edge")
-    return _b_spline(BSpline(knots, coefficients, degree, extrapolate=spline.ext in (0, 3)), x)
+    found = _b_spline(BSpline(knots, coefficients, degree, extrapolate=spline.ext != 2), x)
+    if spline.ext != 1:
+        return found
+    return elementwise(lambda at, y: select((at < inner[0]) | (at > inner[-1]), 0.0, y), x, found)
 
 
 def _interp1d(table: Value, x: Value) -> Value:

@@ -280,7 +280,7 @@ _RULES: dict[Function, Function] = {
     np.amin: _method("min"),
     np.amax: _method("max"),
     np.around: _method("round"),
-    np.count_nonzero: lambda a, **options: (_asarray(a) != 0).sum(**options) + 0,
+    np.count_nonzero: lambda a, **options: (_asarray(a) != 0).sum(**options),
     np.full: _full,
     np.full_like: _full_like,
     np.zeros_like: _filled_like(0.0),

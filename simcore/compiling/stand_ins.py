@@ -5,10 +5,12 @@ whatever is read from them is noted in a `Guard`, and whatever would be written 
 """
 
 import builtins
+import contextlib
 import dataclasses
 import dis
 import enum
 import functools
+import itertools
 import operator
 import sys
 import types
@@ -34,7 +36,7 @@ from simcore.compiling.branches import Branches
 from simcore.compiling.graph import NUMBERS, Symbol, Value, select
 from simcore.compiling.guard import Guard
 from simcore.compiling.interpolants import INTERPOLANTS
-from simcore.compiling.obstacles import TRACED_MARK, KeepsState, refuse
+from simcore.compiling.obstacles import TRACED_MARK, KeepsState, Untraceable, refuse
 from simcore.compiling.proxies import (
     Proxy,
     as_type,
@@ -47,6 +49,7 @@ from simcore.compiling.proxies import (
     real_of,
 )
 from simcore.compiling.rotations import Rotation
+from simcore.tracebacks import PACKAGES
 
 _IMMUTABLE = (
     *NUMBERS,
@@ -67,7 +70,7 @@ _TRANSPARENT = frozenset(
     | {"collections.abc", "types", "typing", "contextlib", "numbers"}
 )
 """The modules whose functions only pass on what they are given, and so can take stand-ins."""
-_IMPURE = (print, input, open, exec, eval, globals, vars, id, hash)
+_IMPURE = (print, input, open, exec, eval, globals, vars, id, hash, contextlib.suppress)
 _CACHED = type(functools.cache(len))
 _MISSING = object()
 
@@ -159,10 +162,15 @@ class StandIns:
         return Rotation.from_quat(real.as_quat())
 
     def _function(self, real: FunctionType) -> Callable[..., Value]:
-        if line := _write_outside(real.__code__, real.__code__.co_freevars):
+        def refusing(deed: str, line: int, kind: type[Untraceable]) -> Callable[..., Value]:
             place = f"{PurePath(real.__code__.co_filename).name}, line {line}"
-            reason = f"`{real.__name__}` assigns a global or nonlocal name ({place})"
-            return lambda *_, **__: refuse(reason, KeepsState)
+            return lambda *_, **__: refuse(f"`{real.__name__}` {deed} ({place})", kind)
+
+        if line := _write_outside(real.__code__, real.__code__.co_freevars):
+            return refusing("assigns a global or nonlocal name", line, KeepsState)
+        is_ours = str(real.__globals__.get("__name__")).partition(".")[0] in PACKAGES
+        if not is_ours and (line := _handler(real.__code__)):
+            return refusing("catches an exception", line, Untraceable)
         cells = tuple(CellType() for _ in real.__closure__ or ())
         made = FunctionType(real.__code__, _Globals(real.__globals__, self), None, None, cells)
         # A function may be in its own closure.
@@ -195,6 +203,8 @@ class StandIns:
 
         def join(condition: Symbol, chosen: Value, otherwise: Value) -> Value:
             self._kernels -= 1  # a further way through a function costs as much as a further call
+            if _shares_memory([chosen[0], otherwise[0]], arrays) and chosen[0] is not otherwise[0]:
+                raise TypeError("one way returns an argument, which the next way overwrites")
             return _selected(condition, chosen, otherwise)
 
         def call() -> Value:
@@ -405,6 +415,21 @@ def _write_outside(code: CodeType, outer: tuple[str, ...]) -> int:
     return max((_write_outside(each, shared) for each in inner), default=0)
 
 
+@functools.lru_cache(maxsize=1024)
+def _handler(code: CodeType) -> int:
+    """Return the line of an `except` in `code`, or else 0.
+
+    Symbols do not raise what numbers do, so a trace cannot tell when it would be entered.
+    """
+    steps = dis.get_instructions(code) if code.co_exceptiontable else ()
+    for before, each in itertools.pairwise(steps):
+        is_bare = (before.opname, each.opname) == ("PUSH_EXC_INFO", "POP_TOP")
+        if is_bare or each.opname in ("CHECK_EXC_MATCH", "CHECK_EG_MATCH"):
+            return (each.positions and each.positions.lineno) or code.co_firstlineno
+    inner = (each for each in code.co_consts if isinstance(each, CodeType))
+    return max(map(_handler, inner), default=0)
+
+
 def _members(container: Value) -> list[Value]:
     return [*container, *(container.values() if isinstance(container, dict) else ())]
 
@@ -424,6 +449,15 @@ def _gather_writable(values: Value, arrays: list[Value]) -> bool:
         elif not (isinstance(value, (*_IMMUTABLE, Symbol)) or getattr(value, "_read_only", False)):
             return False
     return True
+
+
+def _shares_memory(result: Value, arrays: list[Value]) -> bool:
+    """Return whether a `result` holds one of the `arrays`, or a view of one."""
+    if type(result) in (tuple, list, dict):
+        parts = result.values() if type(result) is dict else result
+        return any(_shares_memory(each, arrays) for each in parts)
+    is_array = isinstance(result, np.ndarray)
+    return is_array and any(np.may_share_memory(result, each) for each in arrays)
 
 
 def _selected(condition: Symbol, chosen: Value, otherwise: Value) -> Value:

@@ -132,7 +132,8 @@ def _advance(
                         given[i] = min(max(given[i], limits[i, 0]), limits[i, 1])
                     run(address, given, rate)
                     for i in range(len(limits)):
-                        held[stage, i] = rate[i] and given[i] == limits[i, int(rate[i] > 0.0)]
+                        at_stop = given[i] == limits[i, int(rate[i] > 0.0)]
+                        held[stage, i] = at_stop and abs(rate[i]) > 0.0  # a NaN must stay
                     for i in range(size):
                         rates[stage, i] = 0.0 if held[stage, i] else rate[i]
 

@@ -1,6 +1,7 @@
 """Traces of code in many styles, against that code itself and against differences of it."""
 
 import bisect
+import contextlib
 import functools
 import math
 import random
@@ -33,6 +34,7 @@ LINES = interpolate.interp1d(KNOTS, HEIGHTS, bounds_error=False, fill_value=(7.0
 CUBIC = interpolate.interp1d(KNOTS, HEIGHTS, kind="cubic", fill_value="extrapolate")
 STAIRS = interpolate.interp1d(KNOTS, HEIGHTS, kind="previous", bounds_error=False, fill_value=1.0)
 SMOOTH = interpolate.UnivariateSpline(KNOTS, HEIGHTS, s=0, k=2, ext=3)
+HUMP = interpolate.UnivariateSpline(KNOTS, HEIGHTS, s=0, ext="zeros")
 SURFACE = interpolate.RegularGridInterpolator(
     (KNOTS, KNOTS), GRID, bounds_error=False, fill_value=None
 )
@@ -171,7 +173,27 @@ def scipys_rotations(x, t):
     return np.vstack([turned.T, moving.as_matrix()[:, 0].T])
 
 
+def throttled(force, t):
+    if t < 1.0:
+        force *= 0.5
+        return force
+    return force[::-1]
+
+
+def after(t, start, value):
+    return value if t > start else 0.0
+
+
+def counted(x, t):
+    return ((x[:1] > 0).sum(axis=0) + (x[1:2] > 0).sum(axis=0) + (x > -1).prod(axis=0)) * x
+
+
 STYLES = {
+    "a helper returns its changed argument": lambda x, t: throttled(2.0 * x, t),
+    "a helper joins at one call only": lambda x, t: x * after(t, 1.0, 5.0) + after(t, 2.0, x),
+    "counts of one row": counted,
+    "a key made of a count": lambda x, t: x * {"stage 1": 2.0}.get(f"stage {int(t)}", 3.0),
+    "a spline that is zero outside": lambda x, t: np.where(HUMP(x) < 0.3, x, 2.0 * x),
     "stages": stages,
     "pulses": pulses,
     "filled": filled,
@@ -278,7 +300,16 @@ def test_a_way_that_raises_gives_nan():
     assert results[0] == pytest.approx([1.0, np.nan], nan_ok=True)
 
 
+def test_a_way_that_is_left_to_python_gives_no_slope():
+    def late(x, t):
+        return x * t.as_integer_ratio()[1] if t > 0.0 else x
+
+    _, failed = program_of(traced(late).tape).jacobian((0, 1, 2))(np.array([[1.0, -1.0]] * 4))
+    assert failed.tolist() == [True, False]
+
+
 CALLS, BUFFER, GENERATOR, COUNT = [], np.zeros((3, 1)), np.random.default_rng(0), 0
+TERRAIN = np.broadcast_to(1.0, (2000, 2000))
 
 
 def counts(x, t):
@@ -295,8 +326,29 @@ def remembers(x, t):
 def hides(x, t):
     try:
         return x * random.random()
+    finally:
+        return x  # noqa: B012, SIM107
+
+
+def scheduled(x, t):
+    try:
+        return x * list(range(100))[int(10.0 * t)]
+    except IndexError:
+        return 0.0 * x
+
+
+def rooted(x, t):
+    try:
+        root = math.sqrt(t)
     except:  # noqa: E722
-        return x
+        root = 0.0
+    return x * (root < 1.0)
+
+
+def suppressing(x, t):
+    with contextlib.suppress(ValueError):
+        x = x * (math.sqrt(t) < 1.0)
+    return x
 
 
 @pytest.mark.parametrize(
@@ -305,6 +357,11 @@ def hides(x, t):
         (counts, "assigns a global"),
         (remembers, r"test_tracing.py, line \d+, `SPRING.stiffness = t`: it assigns `stiffness`"),
         (hides, "random numbers"),
+        (scheduled, r"`scheduled` catches an exception \(test_tracing.py, line \d+"),
+        (rooted, "catches an exception"),
+        (suppressing, "`suppress` is not traced"),
+        (lambda x, t: x * ((np.sin(t) > 0) + (np.cos(t) > 0)), "two truth values"),
+        (lambda x, t: x * TERRAIN[0, 0], "array of more than"),
         (lambda x, t: CALLS.append(t) or x, "changes a list"),
         (lambda x, t: np.add(x, 1.0, out=BUFFER), "outlasts the call"),
         (lambda x, t: x + GENERATOR.normal(), "random numbers"),
