@@ -11,8 +11,9 @@ import numpy as np
 
 from simcore.arrays import Array, Signals
 from simcore.compiling.compiler import Compiled, compiled
+from simcore.compiling.obstacles import refuse
 from simcore.contracts.conditions import Conditions
-from simcore.contracts.signals import Names, stack_signals
+from simcore.contracts.signals import Names, SignalRows, stack_signals
 from simcore.contracts.variable import names_of
 
 _IF_IT_PAYS: dict[str, Any] = {"patience": 100, "fewest_steps": 10, "kernels": 60}
@@ -36,7 +37,10 @@ def terminal_level(plant: Any, state: Array, at: Conditions) -> Array:
 
 
 def _rows(outputs: Signals, variables: Any) -> Array:
-    return np.stack([outputs[name] for name in names_of(variables)])
+    for name in (names := names_of(variables)):
+        if outputs[name].dtype != float:  # which its readers may use as a mask or an index
+            raise TypeError(f'the output "{name}" does not hold floats')
+    return np.stack([outputs[name] for name in names])
 
 
 def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters: Names) -> Compiled:
@@ -49,11 +53,11 @@ def _plant_method(plant: Any, method: str, size: int, inputs: Names, parameters:
             raise TypeError("the result has the wrong form")
         return result
 
-    name = f"{type(plant).__name__}.{method}"
+    name, integrated = f"{type(plant).__name__}.{method}", plant._has_default_step
     if method == "output":
-        return Compiled(plant, name, call, **(_IF_IT_PAYS if plant._integrated else _IF_PLAIN))
+        return Compiled(plant, name, call, **(_IF_IT_PAYS if integrated else _IF_PLAIN))
     # A plant with its own `step` may be asked for its derivative only once.
-    return Compiled(plant, name, call, patience=0 if plant._integrated else 1)
+    return Compiled(plant, name, call, patience=0 if integrated else 1)
 
 
 def plant_method(plant: Any, method: str, state: Array, at: Conditions) -> Compiled | None:
@@ -80,9 +84,21 @@ def compiled_result(plant: Any, method: str, state: Array, at: Conditions) -> Ar
     return None if function is None else function(stacked(state, at))
 
 
+class _Needs(SignalRows):
+    """The signals that a sensor lists. Whether the loop has any other cannot be told from them."""
+
+    def __contains__(self, name: object) -> bool:
+        return self[str(name)] is not None
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            refuse(f'it reads "{name}", which is not among its `needs`')
+        return super().__getitem__(name)
+
+
 def _measure(sensor: Any, needs: Names) -> Compiled:
     def call(sensor: Any, rows: Array) -> Any:
-        return sensor.measure(dict(zip(needs, rows, strict=True)))
+        return sensor.measure(_Needs(needs, rows))
 
     name = f"{type(sensor).__name__}.measure"
     return Compiled(sensor, name, call, shared=0, **_IF_IT_PAYS | {"kernels": 0})

@@ -7,10 +7,9 @@ import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
 from simcore.compiling.stepping import Stepped, advance
-from simcore.contracts.compiled_methods import compiled_result, plant_method, stacked
+from simcore.contracts.compiled_methods import plant_method, stacked
 from simcore.contracts.conditions import Conditions as Conditions
 from simcore.contracts.event import Event
-from simcore.contracts.signals import SignalRows
 from simcore.contracts.variable import Variable, angle_rows, bounds_of, column, names_of, scales_of
 from simcore.errors import check_shape
 from simcore.numerics.accuracy import TOLERANCE
@@ -65,12 +64,12 @@ class Plant:
         By default it integrates `derivative`, and a state stops at its bounds until its derivative
         leads away from them. A plant in discrete time overrides it, and must accept any interval.
         """
-        if (stepped := self._compiled_step(state, at, np.array([interval], dtype=float))) is None:
-            return self._integrate(state, at, interval)
+        if (stepped := compiled_step(self, state, at, np.array([interval], dtype=float))) is None:
+            return _integrate(self, state, at, interval)
         if stepped.left is None:
             return stepped.state
         # The others stay as NaN, which costs no steps and keeps a warning with its own runs.
-        rest = self._integrate(np.where(stepped.left, state, np.nan), at, interval)
+        rest = _integrate(self, np.where(stepped.left, state, np.nan), at, interval)
         return np.where(stepped.left, rest, stepped.state)
 
     def step_jacobian(self, state: Array, at: Conditions, interval: float) -> Array | None:
@@ -156,69 +155,9 @@ class Plant:
         parameters = {each.name: np.full(columns, float(each.value)) for each in self.parameters}
         return Conditions(time, inputs, parameters=parameters, input_names=names_of(self.inputs))
 
-    def _compiled_step(
-        self, state: Array, at: Conditions, intervals: Array, by: tuple[int, ...] = ()
-    ) -> Stepped | None:
-        """Integrate the compiled `derivative` as `stepping.advance` does, or return None.
-
-        Each column may have its own times: `at.time` is then (columns,), as `intervals` is.
-        """
-        if (derivative := plant_method(self, "derivative", state, at)) is None:
-            return None
-        if (program := derivative.program(values := stacked(state, at))) is None:
-            return None
-        if len(state) != len(self.states) or (by and program.jacobian(by) is None):
-            return None
-        return advance(
-            program,
-            values,
-            intervals,
-            bounds=self._state_bounds,
-            max_step=self.max_step,
-            tolerance=self.tolerance,
-            by=by,
-        )
-
-    def _integrate(self, state: Array, at: Conditions, interval: float) -> Array:
-        """Integrate `derivative` with the general integrator, which calls it for each stage."""
-        bounds = self._state_bounds
-        derivative = plant_method(self, "derivative", state, at)
-        program = None if derivative is None else derivative.program(stacked(state, at))
-        reads_time = program is not None and program.tape.reads(program.tape.inputs - 1)
-
-        def slope(points: Array, time: float | None, columns: Indices | None) -> Array:
-            if bounds is not None:
-                points = np.clip(points, *bounds)
-            if derivative is None or program is None:
-                rate = self.derivative(points, at.of(columns, time))
-            elif time is None and reads_time:
-                raise TimeNeeded
-            else:
-                rate = derivative.evaluate(program, stacked(points, at.of(columns, time or 0.0)))
-            check_shape(rate, points.shape, self, "derivative")
-            if bounds is None:
-                return rate
-            return np.where(points == np.where(rate < 0.0, *bounds), 0.0, rate)
-
-        moved = integrate(
-            slope,
-            state,
-            time=at.time,
-            interval=interval,
-            max_step=self.max_step,
-            owner=type(self).__name__,
-            tolerance=self.tolerance,
-        )
-        return moved if bounds is None else np.clip(moved, *bounds)
-
-    def _outputs(self, state: Array, at: Conditions) -> Signals:
-        """Return `output`, from its compiled form if it has one."""
-        rows = compiled_result(self, "output", state, at) if self.outputs else None
-        return self.output(state, at) if rows is None else SignalRows(self._output_names, rows)
-
     @property
-    def _integrated(self) -> bool:
-        return type(self).step is Plant.step
+    def _has_default_step(self) -> bool:
+        return getattr(self.step, "__func__", None) is Plant.step
 
     @property
     def _continuous(self) -> bool:
@@ -248,12 +187,69 @@ class Plant:
         return names_of(self.states)
 
     @cached_property
-    def _output_names(self) -> tuple[str, ...]:
+    def _declared_output_names(self) -> tuple[str, ...]:
         return names_of(self.outputs)
 
     @cached_property
     def _state_rows(self) -> dict[str, int]:
         return {variable.name: row for row, variable in enumerate(self.states)}
+
+
+def compiled_step(
+    plant: Plant, state: Array, at: Conditions, intervals: Array, by: tuple[int, ...] = ()
+) -> Stepped | None:
+    """Integrate the compiled `derivative` as `stepping.advance` does, or return None.
+
+    Each column may have its own times: `at.time` is then (columns,), as `intervals` is.
+    """
+    if (derivative := plant_method(plant, "derivative", state, at)) is None:
+        return None
+    if (program := derivative.program(values := stacked(state, at))) is None:
+        return None
+    if len(state) != len(plant.states) or (by and program.jacobian(by) is None):
+        return None
+    return advance(
+        program,
+        values,
+        intervals,
+        bounds=plant._state_bounds,
+        max_step=plant.max_step,
+        tolerance=plant.tolerance,
+        by=by,
+    )
+
+
+def _integrate(plant: Plant, state: Array, at: Conditions, interval: float) -> Array:
+    """Integrate `derivative` with the general integrator, which calls it for each stage."""
+    bounds = plant._state_bounds
+    derivative = plant_method(plant, "derivative", state, at)
+    program = None if derivative is None else derivative.program(stacked(state, at))
+    reads_time = program is not None and program.tape.reads(program.tape.inputs - 1)
+
+    def slope(points: Array, time: float | None, columns: Indices | None) -> Array:
+        if bounds is not None:
+            points = np.clip(points, *bounds)
+        if derivative is None or program is None:
+            rate = plant.derivative(points, at.of(columns, time))
+        elif time is None and reads_time:
+            raise TimeNeeded
+        else:
+            rate = derivative.evaluate(program, stacked(points, at.of(columns, time or 0.0)))
+        check_shape(rate, points.shape, plant, "derivative")
+        if bounds is None:
+            return rate
+        return np.where(points == np.where(rate < 0.0, *bounds), 0.0, rate)
+
+    moved = integrate(
+        slope,
+        state,
+        time=at.time,
+        interval=interval,
+        max_step=plant.max_step,
+        owner=type(plant).__name__,
+        tolerance=plant.tolerance,
+    )
+    return moved if bounds is None else np.clip(moved, *bounds)
 
 
 def rate_jacobian(plant: Plant, state: Array, at: Conditions) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from simcore.arrays import Array, Signals
+from simcore.contracts.compiled_methods import compiled_result
 from simcore.contracts.plant import Conditions, Plant
 from simcore.contracts.signals import SignalRows
 from simcore.errors import InputError, check_shape
@@ -31,7 +32,9 @@ class PlantSignals(SignalRows):
         if name in self._at.parameters or name in self._at.input_names:
             return self._at[name]
         if self._outputs is None:
-            self._outputs = self._plant._outputs(self.array, self._at)
+            self._outputs = self._evaluated_outputs()
+        if name not in self._outputs and name not in self:  # only declared outputs are compiled
+            self._outputs = self._plant.output(self.array, self._at)
         if name not in self._outputs and name in self:
             raise InputError(
                 f'{type(self._plant).__name__}.output did not return "{name}"; expected a '
@@ -53,6 +56,12 @@ class PlantSignals(SignalRows):
 
     def __len__(self) -> int:
         return len(self._names())
+
+    def _evaluated_outputs(self) -> Signals:
+        plant, state, at = self._plant, self.array, self._at
+        if not plant.outputs or (rows := compiled_result(plant, "output", state, at)) is None:
+            return plant.output(state, at)
+        return SignalRows(plant._declared_output_names, rows)
 
     def _names(self) -> dict[str, None]:
         return self._plant._signal_names | dict.fromkeys(self._others)

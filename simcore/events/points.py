@@ -8,7 +8,7 @@ import numpy as np
 
 from simcore.arrays import Array, Indices, Signals
 from simcore.contracts.compiled_methods import compiled_result, terminal_level
-from simcore.contracts.plant import Conditions, Plant
+from simcore.contracts.plant import Conditions, Plant, compiled_step
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.signals import SignalRows
 from simcore.errors import check_shape
@@ -91,7 +91,7 @@ class PlantPoints(Mapping[str, Array]):
     @cached_property
     def _compiled_outputs(self) -> Signals | None:
         rows = compiled_result(self.plant, "output", self.state, _at(self.at, self.times))
-        return None if rows is None else SignalRows(self.plant._output_names, rows)
+        return None if rows is None else SignalRows(self.plant._declared_output_names, rows)
 
     @cached_property
     def _by_time(self) -> list[tuple[Indices, "PlantPoints"]]:
@@ -116,7 +116,9 @@ def step_each(plant: Plant, state: Array, at: Conditions, *, start: Array, lengt
     A compiled plant takes one call for all columns, and any other one for each pair of times.
     """
     moved, left = np.empty_like(state), np.arange(len(start))
-    if plant._integrated and (each := plant._compiled_step(state, _at(at, start), dense(length))):
+    if plant._has_default_step and (
+        each := compiled_step(plant, state, _at(at, start), dense(length))
+    ):
         if each.left is None:
             return each.state
         moved, left = each.state, np.flatnonzero(each.left)

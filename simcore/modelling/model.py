@@ -239,7 +239,7 @@ class Model(ABC):
     def _exact_transition(self, state: Array, step: Step) -> Exact | None:
         if (traced := self._traced()) is None:
             return None
-        if not self.dynamics._integrated:
+        if not self.dynamics._has_default_step:
             return of_step(traced, "transition", state, step, plain=False)
         plain = traced._integrated_jacobian(state, step)
         return plain and in_changes(traced, plain, state, lambda: self.transition(state, step))

@@ -11,7 +11,7 @@ from simcore.arrays import Array, Signals
 from simcore.contracts.compiled_methods import measured
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.linear_plant import with_fixed_matrices
-from simcore.contracts.plant import Conditions, Plant, as_stack
+from simcore.contracts.plant import Conditions, Plant, as_stack, compiled_step
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.roles import Actuator
 from simcore.contracts.sensor import Sensor
@@ -231,7 +231,7 @@ class PlantModel(Model):
         self, state: Array, at: Conditions, interval: float, drives: Sequence[int]
     ) -> Exact | None:
         by = (*range(self._size), *(self._size + each for each in drives))
-        stepped = self.dynamics._compiled_step(state, at, np.array([interval], dtype=float), by)
+        stepped = compiled_step(self.dynamics, state, at, np.array([interval], dtype=float), by)
         if stepped is None or self._jumps is None:
             return stepped and Exact(stepped.jacobian, stepped.left)
         jump = np.abs(self._jumps.step(state, at, interval) - stepped.state)

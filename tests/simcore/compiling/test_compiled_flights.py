@@ -11,6 +11,8 @@ from simcore import Variable
 from simcore.compiling.compiler import Compiler
 from simcore.compiling.graph import Graph
 from simcore.compiling.machine_code import Program
+from simcore.contracts.compiled_methods import measured
+from simcore.contracts.plant_signals import PlantSignals
 from simcore.events.points import step_each
 from simcore.modelling.model import Model
 from simcore.toolkit.rotations import add_turning, in_body_axes, subtract_turning
@@ -73,7 +75,7 @@ def test_generated_equations_fly_alike_with_and_without_compiling(seed):
 
 def test_python_is_called_only_to_check_the_compiled_code(monkeypatch):
     calls = []
-    monkeypatch.setattr(simcore.Plant, "_integrate", lambda *_: calls.append(1))
+    monkeypatch.setattr("simcore.contracts.plant._integrate", lambda *_: calls.append(1))
     assert fly(Decay).histories[0]["x"][-1] == pytest.approx(np.exp(-1.0), rel=1e-9)
     assert not calls
 
@@ -163,6 +165,77 @@ def test_an_exception_of_the_plant_fails_its_run_with_its_own_words():
     (failure,) = fly(Picky, runs=1).failures
     assert "too low" in failure.cause
     assert failure.time == pytest.approx(np.log(2.0), abs=0.1)
+
+
+def test_an_exception_is_not_lost_on_a_state_that_rests_on_its_bound():
+    class Shut(Decay):
+        states = (Variable("x", value=0.0, lower=0.0),)
+
+        def derivative(self, state, at):
+            if at.time > 0.5:
+                raise ValueError("too late")
+            return -np.ones_like(state)
+
+    plant = Shut()
+    with Compiler().compiling(), pytest.raises(ValueError, match="too late"):
+        plant.step(np.zeros((1, 1)), plant.nominal_conditions(time=0.49), 0.1)
+
+
+@pytest.mark.parametrize("name", ["_integrate", "_integrated", "_compiled_step", "_outputs"])
+def test_a_plant_may_use_common_private_names_for_itself(name):
+    class Own(Decay):
+        outputs = (Variable("y"),)
+
+        def __init__(self):
+            setattr(self, name, 2.0)
+
+        def derivative(self, state, at):
+            return np.where(state > 0.5, -1.0, 1.0)  # it chatters, which takes both integrators
+
+        def output(self, state, at):
+            return {"y": getattr(self, name) * state[0]}
+
+    result = fly(Own, runs=1)
+    assert not result.failures
+    assert result.histories[0]["y"][-1] == pytest.approx(1.0, abs=1e-3)
+
+
+def test_a_step_that_the_constructor_chooses_gives_the_jacobian(model_of):
+    class Euler(Decay):
+        def __init__(self):
+            self.step = lambda state, at, interval: state + interval * self.derivative(state, at)
+
+    model, _ = model_of(scenario(Euler))
+    with Compiler().compiling():
+        slope = model.transition_jacobian(np.ones((1, 1)), model.nominal_step(0.5))
+    assert slope.item() == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("declared", [("wave", "high"), ("wave",)])
+def test_outputs_keep_their_types_and_names_after_many_calls(declared):
+    class Flagged(Decay):
+        outputs = tuple(map(Variable, declared))
+
+        def output(self, state, at):
+            return {"wave": sum(np.sin(k * state[0]) for k in range(9)), "high": state[0] > 0.0}
+
+    plant = Flagged()
+    with Compiler().compiling():
+        for _ in range(110):
+            signals = PlantSignals(plant, np.ones((1, 1)), plant.nominal_conditions(), {})
+            assert signals["high"].dtype == bool
+
+
+def test_a_sensor_still_gets_a_signal_that_it_does_not_list():
+    class Warm(simcore.Sensor):
+        needs = ("x",)
+
+        def measure(self, signals):
+            return sum(signals["x"][None] ** k for k in range(1, 9)) + signals.get("heat", 0.0)
+
+    sensor, signals = Warm(), {"x": np.ones(1), "heat": np.ones(1)}
+    with Compiler().compiling():
+        assert {measured(sensor, signals).item() for _ in range(110)} == {9.0}
 
 
 def test_print_works_in_a_plant(capsys):
