@@ -25,7 +25,7 @@ class Study(StudyData):
 
     Attributes:
         kind: The function that made the study: "compare", "sweep", "sensitivity", "stress",
-            "tune" or "check".
+            "tune", "check", "fmea", "budget", "margins" or "rare".
         passed: Whether the gate of `check` held, or the values of `tune` were confirmed. The
             other kinds always pass.
         verdict: The conclusion, in a few sentences.

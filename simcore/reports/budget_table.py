@@ -23,10 +23,13 @@ def budget_tables(found: BudgetFindings, units: DisplayUnits) -> list[Table]:
     rows = []
     for row in found["sources"]:
         only = row["kinds"][0]["name"] if len(row["kinds"]) == 1 else ""
-        rows.append([row["name"], only, *cells(row)])
-        rows += [["", each["name"], *cells(each)] for each in row["kinds"] if not only]
-    rows.append(["all sources", "", shown.quantity(math.sqrt(found["mean_square"])), "100 %", ""])
+        saving = "{1} ({2})".format(*cells(row["saving"])) if row["saving"] else ""
+        rows.append([row["name"], only, *cells(row), saving])
+        rows += [["", each["name"], *cells(each), ""] for each in row["kinds"] if not only]
+    whole = shown.quantity(math.sqrt(found["mean_square"]))
+    rows.append(["all sources", "", whole, "100 %", "", ""])
     headers = ["source", "kind", "RMS", "share of the mean square", "95 % interval"]
+    headers.append("saved by removing it")
     return [Table(f"Budget of {found['metric']}", headers, rows=rows)]
 
 

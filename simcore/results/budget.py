@@ -19,6 +19,7 @@ class Contribution(TypedDict):
 
 class SourceRow(Contribution):
     kinds: list[Contribution]
+    saving: Contribution | None
 
 
 class OverTime(TypedDict):

@@ -25,6 +25,7 @@ from simcore.results.budget import (
     SourceRow,
 )
 from simcore.results.statistics import student
+from simcore.results.study import listed_cases
 from simcore.scenarios.cases import Cases
 from simcore.studies.arguments import Choice, PluginFiles, ScenarioSource, Settings
 from simcore.studies.error_sources import Source, error_sources
@@ -62,7 +63,7 @@ def budget(
 
     Args:
         metric: The name of a metric. The default is `Result.headline`.
-        runs: The number of independent runs. Each is flown three to four times for every source.
+        runs: The number of independent runs. Each is flown up to six times for every source.
 
     Returns:
         A study with the one case "all sources". In its `findings`, "shares" adds up to 1. It has
@@ -71,6 +72,7 @@ def budget(
             "deterministic", which remains without any source, and "interaction", which the
             sources cause only together. "sources" has a row for each of these, with its "name",
             its "mean_square", its "share" with "share_ci95", and such rows for its "kinds".
+            A source's "saving" is such a row too, for what goes if only that source is removed.
             "metric" names the metric, "unit" is its SI unit, and "mean_square" with
             "mean_square_ci95" is the whole. "runs" counts the runs that were used, and "flights"
             all that were flown. "over_time" has lists of the "time", the "runs" that were flying,
@@ -122,12 +124,15 @@ class _Design:
     Case 0 has no source. Each random source then flies alone with both signs, which cancels its
     product with the deterministic part. All fly `together` with the signs of a Hadamard matrix,
     which cancels the product of any two. In a linear loop the parts thus add up in every run.
+    Last, all sources fly with both signs, as `complete` and `without` each group.
     """
 
     sources: Sequence[Source]
     factors: Array
     alone: Sequence[slice]
     together: slice
+    complete: slice
+    without: Mapping[str, slice]
 
     @classmethod
     def of(cls, sources: Sequence[Source]) -> "_Design":
@@ -135,16 +140,27 @@ class _Design:
 
         if not sources:
             raise InputError("the loop has no noise, spread or dispersion, and so no budget")
-        rows, alone = [np.zeros(len(sources))], []
-        for unit, source in zip(np.eye(len(sources)), sources, strict=True):
-            own = [unit, -unit] if source.streams else [unit]
-            alone.append(slice(len(rows), len(rows) + len(own)))
-            rows += own
-        random = [place for place, each in enumerate(sources) if each.streams]
-        signs = hadamard(1 << len(random).bit_length())
+        rows = [np.zeros(len(sources))]
+        random = np.array([bool(each.streams) for each in sources])
+
+        def add(*cases: Array) -> slice:
+            rows.extend(cases)
+            return slice(len(rows) - len(cases), len(rows))
+
+        def add_mirrored(acting: Array) -> slice:
+            mirrored = [np.where(random, -acting, acting)] if acting[random].any() else []
+            return add(acting, *mirrored)
+
+        alone = [add_mirrored(each) for each in np.eye(len(sources))]
+        signs = hadamard(1 << int(random.sum()).bit_length())
         together = np.ones((len(signs), len(sources)))
-        together[:, random] = signs[:, 1 : 1 + len(random)]
-        return cls(sources, np.vstack([rows, together]), alone, slice(len(rows), None))
+        together[:, random] = signs[:, 1 : 1 + random.sum()]
+        slices = add(*together), add_mirrored(np.ones(len(sources)))
+        without = {
+            group: add_mirrored(np.array([float(each.group != group) for each in sources]))
+            for group in dict.fromkeys(each.group for each in sources)
+        }
+        return cls(sources, np.array(rows), alone, *slices, without)
 
     @property
     def count(self) -> int:
@@ -172,7 +188,9 @@ class _Design:
         """Return the cases in which a run has no value."""
         pairs = zip(self.sources, self.alone, strict=True)
         named = {f"{each.group} {each.kind}".strip() + " alone": cases for each, cases in pairs}
-        named |= {"no source": slice(0, 1), "all sources": self.together}
+        named |= {f"all sources but {group}": cases for group, cases in self.without.items()}
+        named["no source"] = slice(0, 1)
+        named["all sources"] = slice(self.together.start, self.complete.stop)
         return [name for name, cases in named.items() if not np.isfinite(squares[cases]).all()]
 
 
@@ -213,8 +231,8 @@ def _squares(joint: Batch, metric: str, runs: int) -> Array:
         return np.where(diverged, np.nan, np.square(joint.values[metric])).reshape(-1, runs)
 
 
-def _warned_of_gaps(result: Result, metric: str, cases: Sequence[str], sound: Mask) -> Result:
-    where = f"fail, diverge or have no {metric} with {', '.join(cases)}"
+def _warned_of_gaps(result: Result, metric: str, cases: list[str], sound: Mask) -> Result:
+    where = f"fail, diverge or have no {metric} with {listed_cases(cases)}"
     if sound.sum() < 2:
         raise InputError(f"no budget is possible: {(~sound).sum()} of {len(sound)} runs {where}")
     doubt = Doubt(
@@ -233,7 +251,12 @@ def _findings(result: Result, metric: str, design: _Design, squares: Array) -> B
     for group, kinds in parts.items():
         own = [_contribution(kind, each, whole) for kind, each in kinds.items() if kind]
         total = _contribution(group, np.sum(list(kinds.values()), axis=0), whole)
-        rows.append({**total, "kinds": sorted(own, key=lambda each: -each["share"])})
+        own.sort(key=lambda each: -each["share"])
+        saving = None
+        if group in design.without:
+            complete, rest = (squares[c].mean(0) for c in (design.complete, design.without[group]))
+            saving = _contribution(group, complete - rest, complete)
+        rows.append({**total, "kinds": own, "saving": saving})
     rows[:-2] = sorted(rows[:-2], key=lambda each: -each["share"])
     low, high = student(whole)
     return {
@@ -291,3 +314,6 @@ def _sentences(found: BudgetFindings, without_sources: Array) -> Iterator[str]:
     if abs(shares[INTERACTION]) >= _NOTABLE:
         share = 100 * shares[INTERACTION]
         yield f"The sources do not add up: their interaction has a share of {share:.3g} %."
+        savings = [row["saving"] for row in found["sources"] if row["saving"]]
+        best = max(savings, key=lambda each: each["share"])
+        yield f"Removing {best['name']} alone saves the most, {100 * best['share']:.3g} %."

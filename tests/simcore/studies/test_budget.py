@@ -122,6 +122,11 @@ def test_what_is_not_random_and_what_does_not_add_up_stand_apart():
     assert rows["deterministic"]["mean_square"] == pytest.approx(4.0**2)
     assert kinds["plant.speed"] == pytest.approx(np.mean(speed**2))
     assert rows["interaction"]["mean_square"] == pytest.approx(np.mean((speed * factor) ** 2))
+    assert rows["dispersions"]["saving"]["mean_square"] == pytest.approx(
+        np.mean((1 + speed) ** 2 * (1 + factor) ** 2 + (1 - speed) ** 2 * (1 - factor) ** 2) / 2
+        + 6 * np.mean(speed * factor)
+        - 1
+    )
     assert sum(study.findings["shares"].values()) == pytest.approx(1.0)
 
 
