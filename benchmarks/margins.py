@@ -16,25 +16,25 @@ from simcore.compiling.compiler import Compiler
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.loop import Loop
 
-DURATIONS = {"f16-tail-loss": 24.0, "quadrotor-navigation": 20.0}
+SCENARIOS = ("f16-tail-loss", "quadrotor-navigation")
 KICK = 1e-6
 
 
 def changes(loops):
     """Yield the loop, a label, the gain in dB and the delay of each copy."""
     for name, found in loops.items():
-        for side, sign in (("inside", -1), ("outside", 1)):
-            yield name, f"gain up, 0.5 dB {side}", found["gain_up_db"] + 0.5 * sign, 0.0
-            yield name, f"delay, 5 % {side}", 0.0, found["delay_s"] * (1 + 0.05 * sign)
+        for step in (-3, -1, 1, 3):  # the negative ones lie inside
+            yield name, f"gain up, {0.5 * step:+} dB", found["gain_up_db"] + 0.5 * step, 0.0
+            yield name, f"delay, {5 * step:+} %", 0.0, found["delay_s"] * (1 + 0.05 * step)
             if math.isfinite(found["gain_down_db"]):
-                yield name, f"gain down, 2 dB {side}", found["gain_down_db"] - 2 * sign, 0.0
+                yield name, f"gain down, {2 * step:+} dB", found["gain_down_db"] - 2 * step, 0.0
         if not math.isfinite(found["gain_down_db"]):
             yield name, "gain down, at the end of the search", found["gain_range_down_db"], 0.0
 
 
-def confirm(name, loops):
+def confirm(name, loops, **settings):
     copies = list(changes(loops))
-    scenario = simcore.Scenario.load(name).with_settings({"duration": DURATIONS[name]})
+    scenario = simcore.Scenario.load(name).with_settings(settings)
     loop = Loop(Assembly(scenario, [0] * (1 + len(copies))))
     period, names = float(loop.parts.period), [each.name for each in loop.parts.commands]
     start, past = min(each["time_s"] for each in loops.values()), []
@@ -64,8 +64,10 @@ def confirm(name, loops):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or DURATIONS:
+    for name in sys.argv[1:] or SCENARIOS:
         started = time.process_time()
         study = simcore.margins(name)
         print(f"{name}, {time.process_time() - started:.0f} s of CPU: {study.verdict}", flush=True)
         confirm(name, study.findings["loops"])
+        print("on the truth:")
+        confirm(name, study.findings["truth"], estimator="truth")

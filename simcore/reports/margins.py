@@ -139,22 +139,29 @@ def _mark_margins(panels: Sequence[Axes], loop: _Found) -> None:
     gain, phase, nichols = panels
     style: dict[str, Any] = {"color": colour(2), "linewidth": 1.8}
 
-    def write(panel: Axes, text: str, place: tuple[float, float]) -> None:
-        offset: dict[str, Any] = {"xytext": (4, 3), "textcoords": "offset points"}
-        panel.annotate(text, place, color=colour(2), fontsize="small", **offset)
+    def write(panel: Axes, text: str, place: tuple[float, float], above: bool, align: str) -> None:
+        """Put a text at the foot of a margin's bar, on the side of the line that the bar is not."""
+        offset: dict[str, Any] = {"xytext": (0, 3 if above else -11), "textcoords": "offset points"}
+        panel.annotate(text, place, color=colour(2), fontsize="small", ha=align, **offset)
 
     for key in ("gain_up", "gain_down"):
         if (size := loop[f"{key}_db"]) is not None:
             frequency = max(loop[f"{key}_rad_s"], loop["curve"]["rad_s"][0])
             gain.plot([frequency] * 2, [0.0, -size], **style)
             nichols.plot([-180.0] * 2, [0.0, -size], **style)
-            write(gain, _margin(size, "dB"), (frequency, max(-size, 0.0)))
+            write(
+                gain,
+                _margin(size, "dB"),
+                (frequency, 0.0),
+                size > 0,
+                "right" if size > 0 else "left",
+            )
     if (crossover := loop["crossover_rad_s"]) is not None:
         there = np.interp(crossover, loop["curve"]["rad_s"], loop["curve"]["phase_deg"])
         end = -180.0 + math.copysign(loop["phase_deg"], math.remainder(there + 180.0, 360.0))
         phase.plot([crossover] * 2, [-180.0, end], **style)
         nichols.plot([-180.0, end], [0.0, 0.0], **style)
-        write(phase, _margin(loop["phase_deg"], "deg"), (crossover, max(end, -180.0)))
+        write(phase, _margin(loop["phase_deg"], "deg"), (crossover, -180.0), end < -180.0, "center")
 
 
 def _draw_disk(panel: Axes, size: float) -> None:

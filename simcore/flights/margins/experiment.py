@@ -31,6 +31,10 @@ _OTHER_FACTORS = (30.0, 1000.0, 1.0 / 30.0)
 """Larger pulses for a loop that rounds or has a dead band, and a smaller one for a curved one."""
 _CLEARLY = 5.0
 """The phase of a pulse matters if it changes the response this many times more than time does."""
+_ERRATIC = 0.25
+"""The share of the peak of T by which the responses to nearby pulses may differ: 2 dB."""
+_SMALL = 0.25
+"""A response is cut short only well after it has last reached this share of its peak."""
 _BULK = 0.9
 """Saturation matters until this share of the response's absolute sum has passed."""
 
@@ -42,7 +46,7 @@ class _Trial(NamedTuple):
     """What the pulses of one size show. The response is `periodic` if it depends on their phase.
 
     `error` is the greatest absolute error of T at low frequencies. `truncation` and `nonlinearity`
-    are relative errors of the open loop.
+    are relative errors of the open loop. It is `erratic` if pulses at nearby ticks disagree.
     """
 
     factor: float
@@ -53,6 +57,7 @@ class _Trial(NamedTuple):
     truncation: float = 0.0
     nonlinearity: float = math.inf
     periodic: bool = False
+    erratic: bool = False
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,9 @@ class Experiment:
 
     def _probes(self, factor: float) -> list[Pulse]:
         """Return a pulse, minus half of it, and the pulse in another phase and a span later."""
-        later = (self._offset, self._span) if self._span > 1 else ()
+        later: tuple[int, ...] = (self._offset, self._span) if self._span > 1 else ()
+        if self.point.sensor and not later:  # a vote or a gate may pass only some samples
+            later = (1, 2)
         first = [self._pulse(0, factor), self._pulse(0, -0.5 * factor)]
         return first + [self._pulse(each, factor) for each in later]
 
@@ -148,7 +155,7 @@ class Experiment:
         curvature, scatter, periodic = spectrum(minus - plus), np.zeros(1), False
         if later:
             by_phase, by_time = (_relative(spectrum(_unlike(plus, v)), closed) for v in later)
-            periodic = by_phase > _CLEARLY * by_time + _GOOD / _CLEARLY
+            periodic = self._span > 1 and by_phase > _CLEARLY * by_time + _GOOD / _CLEARLY
             scatter = np.max(
                 [spectrum(v - plus) for v in (later[1:] if periodic else later)], axis=0
             )
@@ -161,6 +168,7 @@ class Experiment:
             truncation=_unsettled(response),
             nonlinearity=max(_relative(curvature, closed), _share(curvature, closed)),
             periodic=periodic,
+            erratic=_share(scatter, closed) > _ERRATIC,
         )
 
     def _lifts(self, trial: _Trial) -> bool:
@@ -193,6 +201,12 @@ class Experiment:
             problem = (
                 "the response is not proportional to the pulse, so the loop is too nonlinear for "
                 "its margins to be trusted; try another `margins.at` or `margins.amplitude`"
+            )
+            doubts.append(self._doubt("nonlinear", problem))
+        elif trial.erratic:
+            problem = (
+                "the response depends on the instant of the pulse, as with a vote or lost samples, "
+                "so the margins cannot be trusted; try another `margins.at`, or an actuator"
             )
             doubts.append(self._doubt("nonlinear", problem))
         elif trial.truncation > _POOR:
@@ -237,13 +251,15 @@ def _settled(whole: PulseResponse) -> PulseResponse:
     In an adaptive loop, a pulse leaves a trace in the gains that each later manoeuvre brings out.
     """
     response, best, least = whole, whole, _POOR
-    peak = int(np.abs(whole.samples).argmax())
+    sizes = np.abs(whole.samples)
+    last_large = int(np.flatnonzero(sizes >= _SMALL * sizes.max())[-1])
+    shortest = max(4 * FEWEST_SAMPLES, 2 * last_large, len(sizes) // 16)
     while True:
         error = _unsettled(response)
         if error < least:
             best, least = response, error
         count = 2 * len(response.samples) // 3
-        if least <= _GOOD or count < max(4 * FEWEST_SAMPLES, 4 * peak, len(whole.samples) // 16):
+        if least <= _GOOD or count < shortest:
             return best
         response = PulseResponse(whole.samples[:count])
 

@@ -300,6 +300,12 @@ def test_a_relay_is_too_nonlinear():
     assert "nonlinear" in kinds
 
 
+def test_a_reading_that_passes_only_at_times_is_too_nonlinear():
+    gap = {"kind": "dropout", "target": "sensors.y0", "onset": 1.04, "duration": 0.02}
+    _, kinds = warned(MASS.scenario(faults={"gap": gap}), loops="y0", at=1, window=6)
+    assert "nonlinear" in kinds
+
+
 def test_a_response_that_is_cut_short_draws_a_warning():
     _, kinds = warned(doyle(100)[0].scenario(duration=0.3), at=0.1)
     assert "unsettled" in kinds
