@@ -38,6 +38,8 @@ from simcore.batching.paths import stop
 from simcore.batching.rotations import TwinRotation, is_rotation_class
 from simcore.batching.stacks import Stack, Value
 
+_COMPILER = "simcore.compiling."
+"""Every plant leads to this package, which would be long to twin and could not run so."""
 _CACHED = type(functools.cache(len))
 _OWN_TO_A_CLASS = ("__init_subclass__", "__subclasshook__", "__abstractmethods__", "_abc_impl")
 _OF_MEMORY = frozenset(
@@ -108,6 +110,8 @@ class Twins:
             return tuple.__new__(self.of(kind), map(self.of, value))
         if kind in (frozenset, slice) or standard.is_harmless(value):
             return value
+        if isinstance(value, FunctionType | type) and str(value.__module__).startswith(_COMPILER):
+            raise Obstacle("batching cannot follow the integration of a plant's equations")
         if kind is FunctionType and not is_foreign(value.__globals__.get("__name__", "")):
             return self._function(value)
         if isinstance(value, type) and not is_foreign_class(value):
