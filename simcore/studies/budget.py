@@ -104,7 +104,7 @@ def budget(
         added = {f"metrics.{each.name}": each.table for each in spans}
         joint = fly_jointly(fleet, setup, added, design.cases(spec.runs), design.count)
         squares = _squares(joint, metric, spec.runs)
-        sound = np.isfinite(squares).all(axis=0)
+        sound = np.asarray(np.isfinite(squares).all(axis=0))
         if not sound.all():
             result = _warned_of_gaps(result, metric, design.names_of(squares), sound)
         findings = _findings(result, metric, design, squares[:, sound])
@@ -140,7 +140,7 @@ class _Design:
 
         if not sources:
             raise InputError("the loop has no noise, spread or dispersion, and so no budget")
-        rows = [np.zeros(len(sources))]
+        rows: list[Array] = [np.zeros(len(sources))]
         random = np.array([bool(each.streams) for each in sources])
 
         def add(*cases: Array) -> slice:
@@ -212,14 +212,14 @@ def _spans(parts: Assembly, metric: str, length: float) -> list[_Span]:
     shadow, _, own = ("", "", metric) if metric in tables else metric.partition(".")
     if tables.get(own, {}).get("kind") not in _OF_SIGNALS:
         return []
-    signals = {key: tables[own][key] for key in ("of", "against") if key in tables[own]}
+    signals = {key: each for key, each in tables[own].items() if key in ("of", "against")}
     period, phase = float(parts.period), spec.controller.phase
     ticks = phase + period * np.arange(max((length - phase + SAME_INSTANT) // period, 0) + 1)
     spans = []
     for number, times in enumerate(np.array_split(ticks, min(_SPANS, len(ticks)))):
         name, window = f"<span {number}>", [float(times[0]), float(times[-1])]
         window[0] = min(window[0], spec.duration)  # against rounding
-        table = {"kind": "rms", **signals, "window": window}
+        table: dict[str, object] = {"kind": "rms", **signals, "window": window}
         spans.append(_Span(name, f"{shadow}.{name}" if shadow else name, times.mean(), table))
     return spans
 

@@ -144,7 +144,7 @@ def hold(file: Path, stored: FmeaBaseline, setup: Setup, execution: Execution | 
             verdict = f"Worse than {file.name}: {listed_cases(bad)}."
         lost_now = next((name for name in now if name in bad), None)
         results = {FAULT_FREE: study.results[FAULT_FREE]}
-        if lost_now in study.results:
+        if lost_now is not None and lost_now in study.results:
             results[lost_now] = study.results[lost_now]
         featured = list(results)[-1]
         if not results[featured].histories:
