@@ -227,12 +227,17 @@ def coverage(names, seeds):
 
 
 def rocket(plain_runs, rare_runs):
-    """Compare with plain runs on another seed, at the apogee that a thousandth of those pass."""
-    unused = ("metrics", "requirements", "events", "score")
+    """Compare with plain runs on another seed, at the apogee that a thousandth of those pass.
+
+    Nothing steers the ascent, so it flies without the sensors and the filter, and ends at apogee.
+    """
+    unused = ("metrics", "requirements", "events", "score", "sensors", "model", "controller")
     scenario = simcore.Scenario.load("sounding-rocket").with_settings(dict.fromkeys(unused))
     scenario = scenario.with_settings(
         {
             "duration": "20 s",
+            "estimator": "truth",
+            "controller": {"kind": "open-loop", "rate": "1 Hz"},
             "metrics.apogee": {"kind": "at-event", "event": "apogee", "of": ["up"]},
             "events.over": {"signal": "v_up", "below": -1, "after": "apogee", "end": True},
         }
@@ -256,7 +261,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("problems", nargs="*", default=list(PROBLEMS))
     parser.add_argument("--repeats", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=20_000)  # lower ones served for tuning
+    parser.add_argument("--first-seed", type=int, default=30_000)  # lower ones served for tuning
     parser.add_argument("--rocket", type=int, metavar="PLAIN_RUNS")
     parser.add_argument("--rare-runs", type=int, default=20_000)
     given = parser.parse_args()

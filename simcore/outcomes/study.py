@@ -46,6 +46,7 @@ class Study(StudyData):
 
         Without arguments, a sweep, a stress test or a tuning draws its metrics against its keys,
         and a sensitivity study draws its indices.
+        A rare-event study draws its tail.
         """
         from simcore.reports.notebook import plot
 

@@ -27,7 +27,7 @@ class Execution:
         batching: Whether a component that is written for one run may fly as one instance for all.
             Otherwise each run has its own instance, in which `print` and breakpoints work.
         envelopes: Whether to gather `Result.envelopes`. With `out` they are gathered anyway,
-            except by `sweep`, `stress`, `tune` and `sensitivity`.
+            except by `sweep`, `stress`, `tune`, `sensitivity` and `rare`.
         compiling: Whether the equations of plants and sensors are compiled where they can be.
             Flights with and without it agree within the plant's `tolerance`.
     """

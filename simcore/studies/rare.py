@@ -32,8 +32,8 @@ from simcore.studies.subset_simulation import Lineage, Tail, subset_simulation
 RUNS = 200_000
 FEWEST_RUNS = 2000
 _SOURCES_SHARE = 0.01
-"""Of all runs, for flying failing runs again with one source of randomness drawn anew."""
-_RUNS_PER_SOURCE = 200
+"""Of all runs, kept for flying failing runs again with one source of randomness drawn anew."""
+_FEWEST_PER_SOURCE, _MOST_PER_SOURCE = 20, 200
 _FAILING_SAMPLE = 2000
 
 
@@ -93,7 +93,7 @@ def rare(
             flights.score, failure.limit, runs=sampling_runs(most), seed=spec.seed
         )
         flown = Batch.joined(flights.batches)
-        sources = _sources(flights, tail, spec, spare=int(_SOURCES_SHARE * most))
+        sources = _sources(flights, tail, spec, spare=min(most - tail.runs - 1, tail.runs // 4))
         result = _typical_run(fleet, chosen, tail)
         doubts = [*result.warnings, *flights.doubts, *_doubts(failure, tail, flown, result)]
         notes = [*result.notes, *_notes(failure, tail)]
@@ -170,8 +170,8 @@ def _sources(
 ) -> list[SourceShare]:
     """Fly failing runs with one source drawn anew, and see how far they fall back."""
     streams, last = _streams(spec), tail.levels[-1]
-    count = min(_RUNS_PER_SOURCE, spare // len(streams))
-    if not (count and tail.hits.any()):
+    count = min(_MOST_PER_SOURCE, spare // len(streams))
+    if count < _FEWEST_PER_SOURCE or not tail.hits.any():
         return []
     places = tail.failing(count)
     failing = [tail.lineage.chain(run) for run in last.runs[places].tolist()]
@@ -189,7 +189,7 @@ def _sources(
         for name, scores in zip(streams, again, strict=True)
         if not np.allclose(scores, last.scores[places], rtol=1e-9, atol=0.0)
     ]
-    return sorted(rows, key=lambda row: (row["still_failing"], -row["share"]))
+    return sorted(rows, key=lambda row: (-np.nan_to_num(row["share"]), row["still_failing"]))
 
 
 def _median(scores: Array) -> float:
