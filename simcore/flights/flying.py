@@ -16,8 +16,8 @@ from simcore.doubts import Doubts, collecting, diverged_runs
 from simcore.envelopes.gathering import Gatherer
 from simcore.errors import InputError
 from simcore.flights.batch import Batch
+from simcore.flights.margin_metrics import with_margins
 from simcore.flights.margins.copies import Copies
-from simcore.flights.margins.measuring import with_margins
 from simcore.flights.mishaps import Mishaps
 from simcore.flights.scorecard import Scorecard
 from simcore.kernel.assembly import Assembly

@@ -16,8 +16,8 @@ from simcore.batching.ledger import Ledger, StartAgain
 from simcore.contracts.variable import Variable, find_variable
 from simcore.errors import InputError
 from simcore.flights.flying import Flight, with_finer_histories
+from simcore.flights.margin_metrics import with_margins
 from simcore.flights.margins.copies import Copies
-from simcore.flights.margins.measuring import with_margins
 from simcore.instants import SECOND
 from simcore.kernel.clock import Stage, nanoseconds
 from simcore.lifting.per_run import LiftedEstimator
