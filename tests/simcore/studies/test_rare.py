@@ -51,10 +51,10 @@ def messages(study):
 
 
 def test_the_tail_and_its_causes_are_those_of_the_normal_distribution(rare):
-    study = rare(metric="end", below="-350 cm", runs=20_000)
+    study = rare(metric="end", below="-350 cm", runs=40_000)
     found = study.findings
     assert found["probability"] == pytest.approx(stats.norm.cdf(-3.5), rel=0.4)
-    assert found["runs"] <= 20_000
+    assert found["runs"] <= 40_000
     assert not study.warnings
     values, shares = np.transpose([(p["value"], p["probability"]) for p in found["curve"]])
     np.testing.assert_allclose(stats.norm.ppf(shares[1:]), values[1:], atol=0.25)
@@ -94,7 +94,7 @@ def test_a_run_is_lost_at_a_requirement_or_an_abort(rare):
         "requirements.end": {"min": -3.3},
         "abort.far": {"signal": "other", "above": "3.3 m"},
     }
-    study = rare(settings=settings, runs=20_000)
+    study = rare(settings=settings, runs=40_000)
     assert study.findings["probability"] == pytest.approx(2 * stats.norm.sf(3.3), rel=0.3)
     assert study.findings["levels"] > 0
     assert not study.warnings
