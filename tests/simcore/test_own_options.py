@@ -119,7 +119,7 @@ def test_show_lists_the_fields_of_nested_tables(command):
     assert "table loops.NAME" in lines
     assert "filter s 0.0 The time constant that smooths the difference, in seconds." in lines
     (multirotor,) = simcore.describe("multirotor")
-    assert [each["key"] for each in multirotor["tables"]] == ["wind", "wind.gusts[N]"]
+    assert [each["key"] for each in multirotor["tables"]] == ["wind", "wind.gusts[N]", "ground"]
     assert "[-, rad/s, rad]" in command("show", "schedule")[1]
 
 

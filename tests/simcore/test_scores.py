@@ -69,7 +69,7 @@ def test_no_failure_in_20_runs_is_shown_with_its_bound(cart):
     few, enough = (simcore.run(cart, runs=runs, settings=wanted) for runs in (20, 29))
     assert few.failed_share_bound95 == pytest.approx(1 - 0.05 ** (1 / 20))
     assert "0 of 20 runs failed, which bounds the share at 13.9 %" in verdict(few)
-    assert "below 13.91 % with 95 % confidence" in tables(few)[1].rows[0][2]
+    assert "below 13.91 % with 95 % confidence" in tables(few)[2].rows[0][2]
     assert (few.passed, enough.passed) == (False, True)
 
 

@@ -133,7 +133,8 @@ def test_a_matrix_that_is_no_covariance_is_named(cart, textbook, kinds, matrix, 
         def estimate(self):
             return simcore.Estimate(self.mean, np.array(matrix, dtype=float))
 
-    assert kinds(simcore.run(cart, estimator=Claims)) == (set() if sound else {"covariance"})
+    found = kinds(simcore.run(cart, estimator=Claims)) - {"inconsistent"}  # as a sigma of 0 is
+    assert found == (set() if sound else {"covariance"})
 
 
 @pytest.mark.parametrize("part", ["estimate", "innovation"])

@@ -82,9 +82,10 @@ def pendulum(build_unit):
 
 @pytest.mark.parametrize("version", [2, 3])
 def test_it_equals_its_twin_with_dispersions_and_faults(pendulum, version):
+    on_a_tick = {"choice": [1.1, 1.25, 1.4]}  # a unit cannot stop within a step for one run
     faults = {
         "rust": {"kind": "step", "target": "plant.friction", "to": 2, "onset": 0.6},
-        "load": {"kind": "step", "target": "plant.mass", "to": 2, "onset": {"low": 1, "high": 1.5}},
+        "load": {"kind": "step", "target": "plant.mass", "to": 2, "onset": on_a_tick},
         "weak": {"kind": "effectiveness", "target": "actuators.torque", "factor": 0.7, "onset": 1},
     }
     assert_twins(as_unit(pendulum(version=version)), faults=faults)

@@ -14,7 +14,7 @@ def units(**settings):
 def test_tables_show_a_limit_as_written_and_json_stays_si():
     settings = {"duration": "6 s", "requirements.tracking_rmse.max": "30 ft"}
     result = simcore.run("path-following", runs=2, settings=settings)
-    metrics, requirements = tables(result)[:2]
+    metrics, _, requirements = tables(result)[:3]
     metres = result.to_json()["metrics"]["tracking_rmse"]["mean"]
     row = next(each for each in metrics.rows if each[0] == "tracking_rmse")
     assert (float(row[1]), row[4]) == (pytest.approx(metres / FOOT, rel=1e-3), "ft")
