@@ -17,7 +17,7 @@ class Barometer(Sensor):
     raises the height that is read, as it does near Mach 1.
     """
 
-    needs = ("up",)
+    needs: tuple[str, ...] = ("up",)
 
     def __init__(
         self, elevation: Metres = 0.0, altitude: bool = False, port_error: str | None = None

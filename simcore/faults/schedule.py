@@ -89,7 +89,8 @@ class ScheduledFault:
         switched = due & live
         self.onset = np.where(switched, self._start, self.onset)
         since = times + SAME_INSTANT - self.onset
-        cycle = np.where(np.isfinite(self._every), since // self._every * self._every, 0.0)
+        with np.errstate(invalid="ignore"):  # before its onset, and if it does not repeat
+            cycle = np.nan_to_num(since // self._every * self._every)
         acts = since - cycle < self._duration
         self.active = np.where(switched, acts, self.active)
         following = self.onset + cycle + np.where(acts, self._duration, self._every)

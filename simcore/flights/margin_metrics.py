@@ -8,7 +8,7 @@ import numpy as np
 
 from simcore.doubts import merged
 from simcore.flights.batch import Batch
-from simcore.flights.margins.copies import Copies
+from simcore.flights.margins.copies import Copies, Pulse
 from simcore.flights.margins.experiment import Experiment, Outcome
 from simcore.flights.margins.plan import Plan
 from simcore.instants import SAME_INSTANT
@@ -85,7 +85,7 @@ def _conducted(experiments: Sequence[Experiment], copies: Copies) -> list[Outcom
     outcomes: dict[int, Outcome] = {}
     responses = None
     while waiting:
-        pulses = []
+        pulses: list[Pulse] = []
         for place, steps in list(waiting.items()):
             copies.beat()
             try:

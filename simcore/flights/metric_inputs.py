@@ -12,7 +12,8 @@ def observe_and_tell(metric: Metric, frame: Frame, counted: Mask, sensors: Colle
     """Show a metric a frame. Return whether it read an estimate, or a reading of the `sensors`."""
     signals = _NotedSignals(frame.signals)
     given = {each.name: getattr(frame, each.name) for each in fields(frame)}
-    noted = _NotedFrame(**given | {"signals": signals})
+    noted = _NotedFrame(**given)
+    noted.signals = signals
     metric.observe(noted, counted)
     prefixes = {prefix for name in signals.read for prefix in name.split(".")[:-1]}
     return noted.gave_estimate or not prefixes.isdisjoint(("estimate", *sensors))

@@ -116,7 +116,7 @@ class PulseResponse:
         steps = np.ones((int(between.sum()), len(samples)), complex)
         steps[:, 1:] = np.exp(-1j * frequencies[between])[:, None]
         sums[between] = np.tensordot(steps.cumprod(axis=1), samples, axes=1)
-        return sums
+        return np.asarray(sums)
 
 
 def _growth(tail: Tail, count: int) -> Array:
@@ -134,7 +134,7 @@ def _tails(samples: Array) -> list[Tail]:
 
     def hankel(start: int) -> Array:
         blocks = samples[start + offsets[:, None] + offsets]
-        return blocks.transpose(0, 2, 1, 3).reshape(len(offsets) * outputs, -1)
+        return np.reshape(blocks.transpose(0, 2, 1, 3), (len(offsets) * outputs, -1))
 
     left, singular, right = np.linalg.svd(hankel(first), full_matrices=False)
     rank = int((singular > _ROUNDING * singular[0]).sum())

@@ -76,7 +76,7 @@ class Loci:
             if point:
                 values[point] = values[point, pairing(values[point - 1], values[point])]
             frequencies[point] = aliases[point, pairing(values[point], of_waves[point])]
-        return cls(values, frequencies / period)
+        return cls(values.astype(complex), frequencies / period)
 
     def open_loop(self) -> tuple[Array, Complex]:
         """Return the frequencies above 0 in rising order, and L at each."""
@@ -84,7 +84,7 @@ class Loci:
         frequencies, places = np.unique(np.abs(self.frequencies), return_index=True)
         values = values[places[1:]]
         with np.errstate(all="ignore"):
-            return frequencies[1:], values / (1.0 - values)
+            return frequencies[1:], np.asarray(values / (1.0 - values), dtype=complex)
 
     def margins(self, error: float) -> Margins:
         """Return the margins. A sensitivity 1 - T below `error` cannot be told from 0."""

@@ -32,7 +32,7 @@ def _bars(found: BudgetFindings, colours: dict[str, str]) -> Figure:
     share, low, high = 100 * np.array([(r["share"], *r["share_ci95"]) for *_, r in rows]).T
     panel.barh(places, share, 0.7, color=[colours[group] for _, group, _ in rows])
     panel.hlines(places, low, high, color="black", linewidth=1.0)
-    for place, value, end in zip(places, share, high, strict=True):
+    for place, value, end in zip(places.tolist(), share, high, strict=True):
         panel.text(max(end, 0.0), place, f"  {round(value, 2) + 0.0:.3g} %", va="center")
     panel.set_yticks(places, [label(name) for name, *_ in rows])
     panel.set_xlabel(label(f"share of the mean square of {found['metric']} (%), with its interval"))

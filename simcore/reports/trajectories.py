@@ -126,7 +126,7 @@ def _finish(figure: Figure, *, columns: int) -> None:
         panel.grid(alpha=0.3)
         handles, names = panel.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
-    figure.legend(  # type: ignore[call-overload]  # matplotlib's stubs lack the outside places
+    figure.legend(
         entries.values(),
         entries.keys(),
         loc="outside upper center",

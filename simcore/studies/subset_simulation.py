@@ -148,7 +148,7 @@ class Tail:
         if not len(places):
             return places
         reached = np.cumsum(self.levels[-1].weights[places])
-        return places[np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1])]
+        return places.take(np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1]))
 
     def _has_steep_mode(self) -> bool:
         """Return whether the split chains still climb faster, two or more levels later."""
@@ -291,7 +291,8 @@ def _climb(
             copies = np.ones(chains, dtype=int)
             copies[np.argsort(-steepness, kind="stable")[: int(_SPLIT_SHARE * chains)]] = _COPIES
             seeds, weights = seeds.repeat(copies), (weights / copies).repeat(copies)
-            runs, scores = ([each.repeat(copies) for each in past] for past in (runs, scores))
+            runs = [each.repeat(copies) for each in runs]
+            scores = [each.repeat(copies) for each in scores]
     level = Level(
         threshold,
         last.probability * last.share(above),

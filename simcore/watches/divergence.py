@@ -146,7 +146,7 @@ class DivergenceWatch:
             return np.broadcast_to(np.arange(SAMPLES)[:, None], (SAMPLES, len(lives))), whole
         wanted = np.linspace(times[0], times[lives - 1], SAMPLES)
         picks = np.searchsorted((times[1:] + times[:-1]) / 2.0, wanted)
-        return picks, _Sample(*(np.take_along_axis(v, picks[:, None], 0) for v in whole))
+        return picks, _Sample._make(np.take_along_axis(v, picks[:, None], 0) for v in whole)
 
     def _estimate_onsets(self, errors: Errors, outage: Mask) -> Indices:
         """The usual size is the reported sigma, or without one the error's own early size."""

@@ -35,19 +35,19 @@ _SHARE_OF_NOISE = 0.1
 class Pulse(NamedTuple):
     """A pulse at one `tick` of a break point in one run, `factor` times the usual size.
 
-    The response is recorded for `count` ticks from the tick `start`.
+    The response is recorded for `length` ticks from the tick `start`.
     """
 
     run: int
     point: BreakPoint
     start: int
-    count: int
+    length: int
     tick: int
     factor: float
 
     @property
     def end(self) -> float:
-        return self.point.first + (self.start + self.count - 1) * self.point.period
+        return self.point.first + (self.start + self.length - 1) * self.point.period
 
 
 class Response(NamedTuple):
@@ -93,7 +93,8 @@ class Copies:
         columns: dict[object, list[Pulse]] = {}
         for each in dict.fromkeys(each for pulse in pulses for each in (plain[pulse], pulse)):
             columns.setdefault(each if each.factor else each.run, []).append(each)
-        copies, records = list(columns.values()), {}
+        copies = list(columns.values())
+        records: dict[Pulse, _Record] = {}
         ledger = Ledger(enabled=self.batching)
         for first in range(0, len(copies), _MOST_COPIES):
             records |= self._records(copies[first : first + _MOST_COPIES], ledger)
@@ -129,7 +130,7 @@ class Copies:
 def _response(pulse: Pulse, pulsed: _Record, plain: _Record) -> Response:
     count = min(len(pulsed.values), len(plain.values))
     with np.errstate(all="ignore"):
-        change = (plain.values[:count] - pulsed.values[:count])[None]
+        change: Array = (plain.values[:count] - pulsed.values[:count])[None]
         if pulse.point.variable.angle:
             change = wrap_rows(change, [0])
         values = change[0] / pulsed.size
@@ -147,7 +148,7 @@ class _Tap:
         self._starts = np.array([each.start for each in columns])
         self._factors = np.array([each.factor for each in columns])
         self._first = int(self._starts.min())
-        last = max(each.start + each.count for each in columns)
+        last = max(each.start + each.length for each in columns)
         self._values = np.empty((last - self._first, len(columns)))
         self._peaks, self._added = np.zeros(len(columns)), np.zeros(runs)
         self._passed = 0
@@ -171,7 +172,7 @@ class _Tap:
     def recorded(self, place: int, ended: float) -> Array:
         """Return the record for one of the `pulses`, up to the time at which its copy `ended`."""
         pulse = self.pulses[place]
-        stop = min(pulse.start + pulse.count, self._passed)
+        stop = min(pulse.start + pulse.length, self._passed)
         if not np.isnan(ended):
             stop = min(stop, self.point.ticks_before(ended))
         return self._values[pulse.start - self._first : max(stop - self._first, 0), place]

@@ -36,7 +36,7 @@ def probe(cart):
         settings = {"sensors.probe": sensor, "faults": faults or {}}
         parts = Assembly(cart.with_settings(settings), range(runs))
         for each in parts.faults.values():
-            each.advance(1.0)
+            each.switch(1.0, parts.status.live)
         return parts.instruments["probe"]
 
     return build
