@@ -13,7 +13,7 @@ from controllers.derivatives import continuous_matrices
 from controllers.inner_law import build_law
 from simcore import Estimate, Model, Variable, doubt
 from simcore.toolkit.algebra import apply, diagonal, solve_factored, transpose, triangularise
-from simcore.toolkit.arrays import Array, Signals
+from simcore.toolkit.arrays import Array, Mask, Signals
 from simcore.toolkit.building import Builder, ComponentTable
 from simcore.toolkit.options import KeyedError, at_key, parse_options
 from simcore.toolkit.roles import is_batched
@@ -26,7 +26,8 @@ _WEAKEST = 0.01
 _INDEPENDENT = 1e-7
 """An axis that differs from a combination of the others by less than this share is not its own."""
 _STEPS_PER_SURFACE = 20
-_SOLVER_TOLERANCE = 1e-14
+_ROUNDING = 4.0 * float(np.finfo(float).eps)
+"""A gradient below this share of the terms in its sum may have either sign."""
 
 
 def redistribute(control: Array, effectiveness: Array, command: Array) -> Array:
@@ -53,26 +54,71 @@ def redistribute_within(
     """
     moved = redistribute_increment(control, effectiveness, command)
     lower, upper = (np.broadcast_to(each.T, moved.T.shape) for each in (lower, upper))
-    for run in np.flatnonzero(((lower > moved.T) | (upper < moved.T)).any(axis=1)):
-        from scipy.optimize import lsq_linear
-
-        weighted = _PRIORITY * _axis_weights(control) * control
-        design = np.vstack([weighted * effectiveness[:, run], np.eye(len(command))])
-        wanted = np.concatenate([weighted @ command[:, run], command[:, run]])
-        steps = _STEPS_PER_SURFACE * len(command)
-        limits = lower[run], upper[run]
-        best = lsq_linear(
-            design, wanted, limits, method="bvls", tol=_SOLVER_TOLERANCE, max_iter=steps
-        )
-        moved[:, run] = best.x
-        if not best.success:
-            doubt(
-                "diverged",
-                'the "limited" allocation did not converge, so a command was not the best within '
-                'the limits; try the method "incremental"',
-                runs=np.arange(command.shape[1]) == run,
-            )
+    beyond = np.asarray(((lower > moved.T) | (upper < moved.T)).any(axis=1))
+    if not beyond.any():
+        return moved
+    weighted, asked = _PRIORITY * _axis_weights(control) * control, command.T[beyond]
+    best, found = _bounded_least_squares(
+        weighted * effectiveness.T[beyond, None],
+        (weighted * asked[:, None]).sum(axis=2),
+        asked,
+        start=moved.T[beyond],
+        limits=(lower[beyond], upper[beyond]),
+    )
+    moved[:, beyond] = best.T
+    beyond[beyond] = ~found
+    doubt(
+        "diverged",
+        'the "limited" allocation did not converge, so a command was not the best within '
+        'the limits; try the method "incremental"',
+        runs=beyond,
+    )
     return moved
+
+
+def _bounded_least_squares(
+    matrix: Array, target: Array, preferred: Array, *, start: Array, limits: tuple[Array, Array]
+) -> tuple[Array, Mask]:
+    """Return the x within limits with the least |M x - t|^2 + |x - p|^2, and whether it was found.
+
+    Runs are the first axis here. This is Härkegård's active-set method, for all runs at once,
+    since SciPy's solver takes one problem a call. A step goes towards the optimum of the free
+    surfaces. It holds the first that meets a limit, or else frees the one that pulls inwards most.
+    """
+    runs, axes, size = matrix.shape
+    best, found = np.clip(start, *limits), np.zeros(runs, dtype=bool)
+    held = best != start
+    for _ in range(_STEPS_PER_SURFACE * size):
+        if not len(left := np.flatnonzero(~found)):
+            break
+        x, free, m, t, p = best[left], ~held[left], matrix[left], target[left], preferred[left]
+        lower, upper, rows = limits[0][left], limits[1][left], np.arange(len(left))
+
+        system = np.empty((len(left), axes + size, size + 1))
+        system[:, :axes, :size], system[:, axes:, :size] = m * free[:, None], np.eye(size)
+        system[:, :axes, size], system[:, axes:, size] = t - (m * x[:, None]).sum(axis=2), p - x
+        root = np.linalg.qr(system, mode="r")[:, :size]
+        step = np.linalg.solve(root[:, :, :size], root[:, :, size:])[:, :, 0] * free
+
+        ahead = np.where(step > 0.0, upper, lower)
+        room = np.divide(ahead - x, step, out=np.full_like(x, np.inf), where=step != 0.0)
+        first = room.argmin(axis=1)
+        share = np.minimum(room[rows, first], 1.0)
+        blocked = share < 1.0
+        x = np.clip(x + share[:, None] * step, lower, upper)
+        x[blocked, first[blocked]] = ahead[blocked, first[blocked]]
+
+        terms = m * x[:, None]
+        descent = (m * (t - terms.sum(axis=2))[:, :, None]).sum(axis=1) + p - x
+        sizes = (np.abs(m) * (np.abs(t) + np.abs(terms).sum(axis=2))[:, :, None]).sum(axis=1)
+        can_move = ~free & np.where(descent > 0.0, x < upper, x > lower)
+        pull = (np.abs(descent) - _ROUNDING * (sizes + np.abs(p) + np.abs(x))) * can_move
+        freed = ~blocked & (pull.max(axis=1) > 0.0)
+
+        best[left], found[left] = x, ~(blocked | freed)
+        held[left[blocked], first[blocked]] = True
+        held[left[freed], pull.argmax(axis=1)[freed]] = False
+    return best, found
 
 
 def _least_deflection(control: Array, effectiveness: Array, acceleration: Array) -> Array:

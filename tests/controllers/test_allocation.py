@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import null_space
-from scipy.optimize import minimize
+from scipy.optimize import lsq_linear, minimize
 
 import simcore
 from controllers.allocation import redistribute, redistribute_increment, redistribute_within
@@ -40,6 +40,22 @@ def test_limited_allocation_is_the_best_within_the_limits():
         assert miss(moved[:, run]) <= best + 1e-6
         gains.append(miss(clipped[:, run]) - miss(moved[:, run]))
     assert max(gains) > 0.1
+
+
+@pytest.mark.parametrize("size", [0.5, 3.0, 1e4])
+def test_limited_allocation_agrees_with_scipy(size):
+    random = np.random.default_rng(1)
+    control = random.uniform(-1, 1, (3, 6))
+    control[0, 0] = 1.0  # so that each axis has the weight of 1e4
+    health, command = random.uniform(-0.3, 1, (6, 40)).clip(0), random.normal(0, size, (6, 40))
+    lower, upper = -random.random((6, 40)), random.random((6, 40))
+    moved = redistribute_within(control, health, command, lower, upper)
+    for run in range(40):
+        design = np.vstack([1e4 * control * health[:, run], np.eye(6)])
+        wanted = np.concatenate([1e4 * control @ command[:, run], command[:, run]])
+        limits = lower[:, run], upper[:, run]
+        best = lsq_linear(design, wanted, limits, method="bvls", tol=1e-14, max_iter=100)
+        assert moved[:, run] == pytest.approx(best.x, abs=1e-6)
 
 
 def test_limited_allocation_flies_better_when_a_surface_runs_out_of_travel():
