@@ -11,6 +11,7 @@ from simcore.arrays import Array, Signals
 from simcore.contracts.estimator import Reading, Step
 from simcore.contracts.plant_signals import PlantSignals
 from simcore.contracts.variable import column, names_of
+from simcore.doubts import collecting, concerning, doubt
 from simcore.errors import InputError
 from simcore.modelling.exact_jacobians import Exact, either, of_step
 from simcore.modelling.model import Model
@@ -100,13 +101,8 @@ class ToldModel(Model):
         own = self._ignorant.process_noise(state[: self._size], self._corrected(state, step))
         noise: Array = self._padded(own) + self._equations.noise(step.interval)[:, :, None]
         if (excess := self._known.excess(step)) is not None:
-
-            def driven(known: Array) -> Array:
-                return self.transition(tile(state, known.shape[1]), replace(step, known=known))
-
             width = state.shape[1]
-            gain = jacobian(driven, tile(step.known, width), subtract=self.subtract)
-            gain = gain * tile(excess, width)
+            gain = self._saturation_gain(state, step.tiled(width), tile(excess, width))
             noise = multiply_transposed(gain, gain, plus=spread(noise, width), symmetric=True)
         return noise * self._noise_scale
 
@@ -180,6 +176,28 @@ class ToldModel(Model):
             slopes[self._known.rates_before] = self._known.rates(known.matrices)
         faded = self._equations.faded_slopes(slopes, step.interval)
         return Exact(faded, either(own.failed, known.failed))
+
+    def _saturation_gain(self, state: Array, step: Step, excess: Array) -> Array:
+        """Return the change of the state that the `excess` of each known signal causes.
+
+        Differences are taken only in the columns that have one. These are repeated up to a power
+        of two, because the model keeps arrays for each width that it has met.
+        """
+        width, saturated = state.shape[1], np.flatnonzero(excess.any(axis=0))
+        columns = np.resize(saturated, min(1 << (len(saturated) - 1).bit_length(), width))
+        own, command = state.take(columns, axis=1), step.command.take(columns, axis=1)
+
+        def driven(known: Array) -> Array:
+            moment = replace(step, command=command, known=known)
+            return self.transition(tile(own, known.shape[1]), moment)
+
+        with collecting(columns.tolist()) as doubts, concerning(""):
+            by_known = jacobian(driven, step.known[:, columns], subtract=self.subtract)
+        for each in doubts.found():
+            doubt(each.kind, each.message, np.isin(np.arange(width), each.runs))
+        gain = np.zeros((len(by_known), len(excess), width))
+        gain[:, :, columns] = by_known * excess[:, columns]
+        return gain
 
     def _known_signals(self, state: Array, step: Step) -> Array:
         return self._known.corrected(state, step)

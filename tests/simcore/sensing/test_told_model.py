@@ -109,6 +109,20 @@ def test_a_model_that_is_told_of_a_saturated_gyro_stops_trusting_it():
     assert anees(knowing) < 1.25 < 10 < anees(ignorant)
 
 
+def test_saturation_adds_noise_to_its_own_runs_only(model_of):
+    settings = {"sensors.gyro.full_scale": 0.3, "sensors.gyro.told": ["limits"]}
+    model, _ = model_of(simcore.Scenario.load("attitude-hold").with_settings(settings))
+    state, rates = np.repeat(model.prior()[0][:, :1], 6, axis=1), np.zeros((3, 6))
+    rates[0, [1, 2, 4]] = 0.3
+
+    def roll_variance(known):
+        noise = model.process_noise(state, simcore.Step(0.0, 0.02, np.zeros((3, 6)), known))
+        return noise[model.names.index("roll"), model.names.index("roll")]
+
+    added = roll_variance(rates) - roll_variance(0.999999 * rates)
+    assert added == pytest.approx((0.5 * rates[0]) ** 2 * 1.0 * 0.02, rel=1e-3)  # half, for 1 s
+
+
 def test_the_added_biases_are_scored_and_no_regulator_steers_them(cart):
     errors = {"markov_bias": MARKOV, "bias_sigma": 0.5, "told": True}
     result = simcore.run(cart.with_settings({"sensors.fix": errors}), estimator="kf")
