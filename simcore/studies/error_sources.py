@@ -12,6 +12,7 @@ from simcore.dispersions.draws import CORRELATED, stream_of
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.instrument import Instrument
 from simcore.options.construction import asks_for
+from simcore.studies.fingerprint import is_own
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,8 @@ def error_sources(parts: Assembly) -> list[Source]:
     found = [s for name, each in parts.instruments.items() for s in _of_sensor(name, each, parts)]
     with np.errstate(all="ignore"):
         noise = world.plant.process_noise(world.state, world.conditions, float(parts.plant_period))
-    if noise is not None:
+    own_noise = is_own(type(world.plant).process_noise.__module__)  # it may begin later
+    if noise is not None or own_noise:
         found.append(Source("process_noise", streams=("plant",)))
     if any(
         each.sigma and f"plant.{each.name}" not in spec.dispersions for each in world.plant.states

@@ -18,6 +18,7 @@ from simcore.flights.flying import prepare
 from simcore.kernel.assembly import Assembly
 from simcore.kernel.instrument import Instrument
 from simcore.options.checking import KeyedError
+from simcore.results.fmea import FAULT_FREE
 from simcore.scenarios.tables import merge
 from simcore.studies.setup import Setup
 from simcore.tenancy import tenancy
@@ -49,14 +50,12 @@ class FailureMode:
         table: The fault's table. Without `onset` or `when`, it begins at a random time.
         causes: The names by which a detector may blame it.
         max_step: The longest step of the plant that the fault allows, in seconds.
-        saturates: Whether it drives a reading to its limit.
     """
 
     name: str
     table: Mapping[str, object]
     causes: tuple[str, ...] = ()
     max_step: float = math.inf
-    saturates: bool = False
 
     @property
     def target(self) -> str:
@@ -80,6 +79,8 @@ def failure_modes(setup: Setup, flight: float) -> tuple[list[FailureMode], list[
     for name, table in spec.fmea.modes.items():
         if "." in name or name in spec.faults:
             raise KeyedError(f"fmea.modes.{name}", "expected a name that has no dot and no fault")
+        if name == FAULT_FREE or " + " in name:
+            raise KeyedError(f"fmea.modes.{name}", "the fault-free loop or a pair has such a name")
         if name not in tables and "kind" not in table:
             hint = suggest(name, tables)
             raise KeyedError(f"fmea.modes.{name}", f"a new mode needs a `kind`; or else {hint}")
@@ -120,9 +121,7 @@ def _built(setup: Setup, tables: Mapping[str, Mapping[str, object]]) -> list[Fai
                 raise KeyedError(f"fmea.modes.{mode.name}.cause", "expected a text")
             causes = (mode.name, stated) if stated else (mode.name, *_causes(mode.target, parts))
             modes[place] = replace(mode, causes=causes)
-            if mode.target.startswith("sensors."):
-                modes[place] = replace(modes[place], saturates="-hard-over-" in mode.name)
-            else:
+            if not mode.target.startswith("sensors."):
                 hold = longest_hold(parts.faults[mode.name].fault, parts.world.plant.max_step)
                 modes[place] = replace(modes[place], max_step=hold)
     return modes

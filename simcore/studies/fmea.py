@@ -106,7 +106,7 @@ def fmea(
         estimator=estimator, controller=controller, runs=runs, seed=seed, settings=settings
     )
     with launch(execution, many=True) as fleet:
-        study = analyse(fleet, setup, pairs=pairs)
+        study = analyse(fleet, setup, pairs=bool(pairs))
         fleet.finish(study)
     if csv is not None:
         with saving(study, Path(csv)):
@@ -174,13 +174,11 @@ class _Trial:
     def fly(self, fleet: Fleet, cases: Sequence[Case]) -> Iterator[tuple[ModeRow, Result]]:
         """Yield the row and the result of each case.
 
-        A fault that shortens the plant's steps flies apart, so that it changes no other run. So
-        does one that saturates a reading, for which a model may do costly work in the whole batch.
+        A fault that shortens the plant's steps flies apart, so that it changes no other run.
         """
-        groups: dict[tuple[float, bool], list[Case]] = defaultdict(list)
+        groups: dict[float, list[Case]] = defaultdict(list)
         for case in cases:
-            step = min(each.max_step for each in case)
-            groups[step, any(each.saturates for each in case)].append(case)
+            groups[min(each.max_step for each in case)].append(case)
         runs = self.reference.runs
         for group in groups.values():
             having: dict[str, list[int]] = defaultdict(list)

@@ -83,7 +83,7 @@ def write_baseline(file: Path, setup: Setup, *, pairs: bool, execution: Executio
     if file.exists() and read(file) is None:
         raise InputError(f"{file} is not a baseline of failure modes; name a new file")
     with launch(execution, many=True) as fleet:
-        study = analyse(fleet, setup, pairs=pairs)
+        study = analyse(fleet, setup, pairs=bool(pairs))
         result = study.results[FAULT_FREE]
         spec = result.scenario.specification
         rows: list[ModeRow] = sorted(study.findings["modes"], key=lambda row: row["name"])

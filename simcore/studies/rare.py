@@ -76,8 +76,9 @@ def rare(
         estimator=estimator, controller=controller, seed=seed, settings=settings
     )
     spec, most = chosen.scenario.specification, RUNS if runs is None else runs
-    if not (isinstance(most, int) and FEWEST_RUNS <= most <= limits.RUNS):
+    if not (isinstance(most, int | float | np.integer) and FEWEST_RUNS <= most <= limits.RUNS):
         raise InputError(f"runs: expected {FEWEST_RUNS:,} to {limits.RUNS:,}, found {runs!r}")
+    most = int(most)
     if spec.perturbed or spec.sampling != "random":  # as in the saved scenario of another study
         chosen = chosen.changed({"perturbed": None, "sampling": None})
     if metric is None and (above is not None or below is not None):

@@ -153,6 +153,17 @@ def test_runs_that_fail_are_left_out_with_a_warning(tmp_path):
     assert (tmp_path / "out" / "error-budget-over-time.png").is_file()
 
 
+def test_process_noise_that_begins_later_is_a_source():
+    class LateGust(Ramp):
+        def process_noise(self, state, at, interval):
+            return None if at.time < 0.4 else np.full((1, 1, 1), interval)
+
+    found = simcore.budget(ramp(plant=LateGust), metric="end", runs=4).findings
+    squares = {row["name"]: row["mean_square"] for row in found["sources"]}
+    assert squares["deterministic"] == pytest.approx(4.0**2)
+    assert squares["process_noise"] > 0
+
+
 @pytest.mark.parametrize(
     ("settings", "message"),
     [

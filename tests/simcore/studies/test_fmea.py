@@ -166,6 +166,7 @@ def test_a_sensor_without_noise_or_range_is_named_as_unsized():
         ("fmea.leave_out", ["d-*"], 'fmea.leave_out: "d-\\*" matches no mode'),
         ("fmea.modes.a-bias-hihg", {"size": 1}, 'did you mean "a-bias-high"'),
         ("fmea.modes.a-bias-high", {"size": "1 s"}, "fmea.modes.a-bias-high.size"),
+        ("fmea.modes.fault-free", {"kind": "stuck", "target": "sensors.a"}, "has such a name"),
         ("fmea.until", "landing", "fmea.until"),
         ("fmea.onset", [0.5, 0.1], "the smaller first"),
     ],
@@ -173,6 +174,11 @@ def test_a_sensor_without_noise_or_range_is_named_as_unsized():
 def test_a_wrong_table_is_refused(key, value, message):
     with pytest.raises(InputError, match=message):
         simcore.fmea(voter(**{key: value}))
+
+
+def test_any_true_value_asks_for_pairs():
+    study = simcore.fmea(voter(fmea={"leave_out": ["*[!k]"]}), runs=1, pairs=np.True_)
+    assert "a-stuck + b-stuck" in by_name(study)
 
 
 def test_only_the_watched_sensor_is_isolated_even_in_runs_that_fail():

@@ -140,6 +140,11 @@ def test_randomness_that_is_not_keyed_draws_a_warning():
     assert "not keyed" in messages(simcore.rare(scenario, metric="luck", above=2, runs=2000))
 
 
+@pytest.mark.parametrize("runs", [2e3, np.int64(2000)])
+def test_the_runs_may_be_any_kind_of_number(rare, runs):
+    assert rare(metric="end", above=0, runs=runs).findings["runs"] <= 2000
+
+
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
