@@ -55,7 +55,8 @@ class GaussianFilter:
 
 def exact_runs(noise: Array, reading: Reading) -> Mask | None:
     """Return the runs in which a channel without noise is read, or None if there are none."""
-    if noise.diagonal().all():
+    variances = noise.diagonal()
+    if np.count_nonzero(variances) == variances.size:  # faster than `all`
         return None
     return np.asarray(((diagonal(noise) == 0.0) & reading.present).any(axis=0))
 

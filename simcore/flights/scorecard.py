@@ -169,10 +169,13 @@ class _Card:
             return
         self._lookout.observe(frame, live)
         for entry in self._entries.values():
-            if entry.start <= frame.time <= entry.end:
+            if not entry.start <= frame.time <= entry.end:
+                if entry.metric.from_start:
+                    entry.metric.observe(frame, np.zeros_like(live))
+            elif entry.ticks_only is None:
                 self._show(entry, frame, live)
-            elif entry.metric.from_start:
-                entry.metric.observe(frame, np.zeros_like(live))
+            else:
+                entry.metric.observe(frame, live)
 
     def _observe_last_instants(self, frame: Frame, live: Mask, ended: Mask) -> None:
         """Take in a frame in which each run has its own time."""

@@ -33,7 +33,7 @@ class Loop:
         for seat in parts.shadows:
             show_shadow(parts.driver, seat)
         self.events = Events(parts)
-        self._shown = -1
+        self._has_events, self._shown = bool(self.events), -1
 
     def fly(self, record: Callable[[Frame], None]) -> None:
         self.start(record)
@@ -61,7 +61,7 @@ class Loop:
     def _begin(self, now: int) -> None:
         self._status.time = now / SECOND
         self._world.advance(now)
-        if self.events:
+        if self._has_events:
             self.events.start_waiting_faults()
             self.clock.at(now, Stage.EVENTS, self.events.look)
 

@@ -178,11 +178,14 @@ class World:
     def advance(self, now: int) -> None:
         """Move to this nanosecond, and switch the faults that are due there."""
         while self._now < now:
-            shared = [each.next_switch for each in self._timed if each.shared]
-            if not shared or min(shared) > now / SECOND + SAME_INSTANT:
+            due = math.inf
+            for fault in self._timed:
+                if fault.shared:
+                    due = min(due, fault.next_switch)
+            if due > now / SECOND + SAME_INSTANT:
                 self._fly_to(now)
                 break
-            self._fly_to(min(max(nanoseconds(min(shared)), self._now + 1), now))
+            self._fly_to(min(max(nanoseconds(due), self._now + 1), now))
             self._undo = None
             if self._now < now:
                 self._switch_faults()
@@ -266,9 +269,8 @@ class World:
         status.component = "plant"
         watched = self._monitor is not None or self._timed or self._own_times is not None
         before = self._checkpoint() if watched else None
-        for faults in self.faults.values():
-            for fault in faults:
-                fault.begin_step(self._time)
+        for fault in self._timed:
+            fault.begin_step(self._time)
         if self._faults_change:
             self._apply_faults(self._time + 0.5 * interval)
         if self.actuation.moving:
