@@ -97,7 +97,7 @@ def _bounded_least_squares(
         system = np.empty((len(left), axes + size, size + 1))
         system[:, :axes, :size], system[:, axes:, :size] = m * free[:, None], np.eye(size)
         system[:, :axes, size], system[:, axes:, size] = t - (m * x[:, None]).sum(axis=2), p - x
-        root = np.linalg.qr(system, mode="r")[:, :size]
+        root = np.asarray(np.linalg.qr(system, mode="r"))[:, :size]
         step = np.linalg.solve(root[:, :, :size], root[:, :, size:])[:, :, 0] * free
 
         ahead = np.where(step > 0.0, upper, lower)

@@ -148,7 +148,8 @@ class Tail:
         if not len(places):
             return places
         reached = np.cumsum(self.levels[-1].weights[places])
-        return places.take(np.searchsorted(reached, (np.arange(count) + 0.5) / count * reached[-1]))
+        marks = (np.arange(count) + 0.5) / count * reached[-1]
+        return np.asarray(places[np.searchsorted(reached, marks)])
 
     def _has_steep_mode(self) -> bool:
         """Return whether the split chains still climb faster, two or more levels later."""
