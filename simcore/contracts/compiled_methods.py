@@ -105,8 +105,8 @@ def _measure(sensor: Any, needs: Names) -> Compiled:
 
 
 def measured(sensor: Any, signals: Signals) -> Array:
-    """Return `sensor.measure(signals)`."""
-    needs = tuple(sensor.needs)
+    """Return `sensor.measure(signals)`. A built-in sensor is too quick to repay a trace."""
+    needs = () if type(sensor).__module__.startswith("plants.") else tuple(sensor.needs)
     if needs and (function := compiled(_measure, sensor, needs)) is not None:
         values = function(np.array(stack_signals(signals, needs), dtype=float, order="C"))
         if values is not None:
