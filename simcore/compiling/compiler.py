@@ -16,7 +16,7 @@ from simcore.compiling.obstacles import KeepsState, Untraceable
 from simcore.compiling.tracing import trace
 from simcore.doubts import doubt
 from simcore.numerics.compiled import traced_as
-from simcore.tracebacks import PACKAGES
+from simcore.options.construction import is_built_in
 
 _MOST_METHODS = 1000
 """A loop that builds a new plant for every step must not have them all kept."""
@@ -149,8 +149,7 @@ class Compiled:
 
     def _abandon(self, reason: str, *, is_users: bool = False) -> None:
         self._program, self.abandoned = None, True
-        is_ours = type(self._component).__module__.partition(".")[0] in PACKAGES
-        if reason and (is_users or not is_ours):
+        if reason and (is_users or not is_built_in(type(self._component))):
             self.note = f"{self._name} is not compiled, and flies as Python: {reason}."
 
 

@@ -23,8 +23,7 @@ from simcore.kernel.assembly import Assembly
 from simcore.kernel.guards import guards_of, require_event
 from simcore.kernel.seat import Seat
 from simcore.options.checking import at_key
-
-_POSITION = ("east", "north", "up")
+from simcore.sensing.mounting import POSITION
 
 
 class Events:
@@ -57,7 +56,7 @@ class Events:
             if f"fault.{name}" in watched:
                 self._world.stop_for(fault)
         self._wanted: dict[str, list[tuple[Seat, str, Array]]] = defaultdict(list)
-        axes = [name for name in _POSITION if name in parts.true_signals]
+        axes = [name for name in POSITION if name in parts.true_signals]
         self.positions = {
             event: {axis: self.keep(event, axis, parts.driver) for axis in axes}
             for event in (guards if axes else ())

@@ -279,8 +279,7 @@ class World:
         if abilities.integrated and not status.all_live:  # an ended run must draw no warning
             state = np.where(status.live, state, np.nan)
         moved = check_shape(self.plant.step(state, at, interval), state.shape, self.plant, "step")
-        if self._state_bounds is not None:
-            moved = self._state_bounds.hold(moved)
+        moved = self._bounded(moved)
         if not status.all_live:
             moved = np.where(status.live, moved, self.state)
         self.state, self._time, self._own_times = moved, end, None

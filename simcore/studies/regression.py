@@ -28,7 +28,7 @@ _SAME = 1e-5
 """The relative change within which a run repeats: the file's digits, and another machine's sums."""
 
 
-class Judgement(NamedTuple):
+class GateRows(NamedTuple):
     """The rows of a gate, and a `remark` on what the baseline's own seed has shown."""
 
     metrics: dict[str, GateRow]
@@ -68,18 +68,18 @@ def left_out(baseline: Baseline) -> str:
     )
 
 
-def judge(baseline: Baseline, result: Result, repeated: Result | None, *, digest: str) -> Judgement:
+def judge(baseline: Baseline, result: Result, repeated: Result | None, *, digest: str) -> GateRows:
     """Hold a result to its baseline. On another seed, `repeated` is the flight on the baseline's.
 
     `digest` is that of the present scenario and plugins.
     """
     own = Comparison(baseline, result if repeated is None else repeated, digest)
     if repeated is None:
-        return Judgement(own.metrics(), own.warnings())
+        return GateRows(own.metrics(), own.warnings())
     other = Comparison(baseline, result, digest, own_seed=own)
     metrics, warned = other.metrics(), other.warnings()
     if any(map(fails, (metrics | warned).values())):
-        return Judgement(metrics, warned)
+        return GateRows(metrics, warned)
     found, in_pairs = False, own.metrics()
     for rows, own_rows in ((metrics, in_pairs), (warned, own.warnings())):
         for name, row in own_rows.items():
@@ -91,7 +91,7 @@ def judge(baseline: Baseline, result: Result, repeated: Result | None, *, digest
             metrics[name]["runs_needed"] = None
     outcome = "repeats every run" if own.repeats.all() else "shows no regression either"
     remark = f"The baseline's own seed, {baseline.seed}, {'shows this' if found else outcome}."
-    return Judgement(metrics, warned, remark, only_on_own_seed=found)
+    return GateRows(metrics, warned, remark, only_on_own_seed=found)
 
 
 class Comparison:
